@@ -1,0 +1,28 @@
+"""What every test shares: a compilation cache of the run's own, and the real data sets."""
+
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+import jax
+import pytest
+
+
+def pytest_configure(config):
+    """Give the run one temporary cache, which workers and subprocesses inherit."""
+    if not hasattr(config, "workerinput"):
+        cache = tempfile.mkdtemp(prefix="jaxmix-test-cache-")
+        config.add_cleanup(lambda: shutil.rmtree(cache, ignore_errors=True))
+        os.environ["JAXMIX_CACHE_DIR"] = cache
+    jax.config.update("jax_compilation_cache_dir", os.environ["JAXMIX_CACHE_DIR"])
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    """The folder of real data sets, which are not part of the repository."""
+    folder = os.environ.get("JAXMIX_DATA")
+    if not folder:
+        pytest.skip("set JAXMIX_DATA to the folder of real data sets to run this test")
+    return Path(folder)
