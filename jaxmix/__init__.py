@@ -1,0 +1,74 @@
+"""Mixture models, estimated from thousands of starts at once.
+
+Names are imported when first used, so importing the package does not import JAX.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from jaxmix.data import Binned
+    from jaxmix.errors import FitError, InputError, JaxmixWarning
+    from jaxmix.families import (
+        Gamma,
+        Gaussian,
+        KatoJones,
+        LogNormal,
+        SineSkewedVonMises,
+        SineSkewedWrappedCauchy,
+        VonMises,
+        WrappedCauchy,
+    )
+    from jaxmix.fitting import Fit, fit, simulate
+    from jaxmix.io import counts_in_time, load, save
+    from jaxmix.models import Degeneracy, Mixture
+    from jaxmix.plots import plot
+    from jaxmix.runtime import configure
+    from jaxmix.solvers import Moments, Solution, solve
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Binned",
+    "Degeneracy",
+    "Fit",
+    "FitError",
+    "Gamma",
+    "Gaussian",
+    "InputError",
+    "JaxmixWarning",
+    "KatoJones",
+    "LogNormal",
+    "Mixture",
+    "Moments",
+    "SineSkewedVonMises",
+    "SineSkewedWrappedCauchy",
+    "Solution",
+    "VonMises",
+    "WrappedCauchy",
+    "configure",
+    "counts_in_time",
+    "fit",
+    "load",
+    "plot",
+    "save",
+    "simulate",
+    "solve",
+]
+
+# Lowest layer first, so that a name loads no more than it needs.
+_LAYERS = ("errors", "data", "families", "models", "solvers", "runtime", "fitting", "io", "plots")
+
+
+def __getattr__(name: str) -> Any:
+    if name in __all__:
+        for layer in _LAYERS:
+            module = importlib.import_module(f"jaxmix.{layer}")
+            if hasattr(module, name):
+                globals()[name] = getattr(module, name)
+                return globals()[name]
+    raise AttributeError(f"module 'jaxmix' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

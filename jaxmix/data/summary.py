@@ -1,0 +1,64 @@
+"""Small stand-ins for large data, so that the cost of a start does not depend on n."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jaxmix.data.angles import wrap
+from jaxmix.data.observations import Observations
+
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+def _strata(size: int) -> np.ndarray:
+    """One position in each of `size` equal parts of [0, 1), out of step with any period."""
+    index = np.arange(size)
+    return (index + (0.5 + index * _GOLDEN) % 1) / size
+
+
+def representative_rows(weights: Float[Array, " n"], size: int) -> Int[Array, " size"]:
+    """Indices of rows, each appearing about in proportion to its weight."""
+    cumulative = jnp.cumsum(weights)
+    rows = jnp.searchsorted(cumulative, jnp.asarray(_strata(size), weights.dtype) * cumulative[-1])
+    rows = jnp.minimum(rows, len(weights) - 1)
+    return jnp.where(weights[rows] > 0, rows, jnp.argmax(weights))
+
+
+def subsample(data: Observations, size: int) -> Observations:
+    """A stratified sample of `size` rows, with the same total weight."""
+    sample = data.take(representative_rows(data.weights, size))
+    return sample.reweighted(jnp.full(size, data.weights.sum() / size))
+
+
+def cells(data: Observations, size: int, *, circular: bool) -> Observations:
+    """One column merged into `size` cells, each one weighted point at the mean of its rows.
+
+    Half of the cuts are quantiles, which resolve sharp peaks, and half are evenly spaced, which
+    resolve tails. Bins count as their midpoints.
+    """
+    values, weights, exposure = data.midpoints()[0], data.weights, data.exposure
+    values = wrap(values) if circular else values
+    if exposure is not None and data.upper is not None:
+        exposure = exposure * (data.upper - data.values)[0]
+    presence = weights if exposure is None else exposure
+    low = jnp.where(presence > 0, values, math.inf).min()
+    high = jnp.where(presence > 0, values, -math.inf).max()
+
+    probed = min(data.size, 2 * size)
+    rows = (_strata(probed) * data.size).astype(int)
+    ordered, mass = jax.lax.sort((values[rows], weights[rows]), num_keys=1)
+    quantiles = ordered[representative_rows(mass, size // 2)]
+    even = low + (high - low) * jnp.arange(1, size // 2) / (size // 2)
+    cell = jnp.searchsorted(jnp.sort(jnp.append(quantiles, even)), values, method="scan_unrolled")
+
+    def total(column: Float[Array, " n"]) -> Float[Array, " size"]:
+        return jax.ops.segment_sum(column, cell, size)
+
+    present = total(presence)
+    means = low + total(presence * (values - low)) / jnp.where(present > 0, present, 1)
+    if exposure is None:
+        return Observations(means[None], present)
+    return Observations(means[None], total(weights), exposure=present)

@@ -1,0 +1,177 @@
+"""What a family of densities must say, and what it may say to be faster."""
+
+import abc
+import math
+from typing import Any, ClassVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, PRNGKeyArray, PyTree
+
+from jaxmix.data import Frame
+from jaxmix.data.supports import Support, from_line, to_line
+from jaxmix.families.constraints import Constraint
+from jaxmix.families.tabulated import Table
+
+Params = dict[str, Float[Array, "..."]]
+Raw = Float[Array, " p"]
+Working = PyTree[Array]
+"""Parameters in the form that the innermost loop wants, with all else computed beforehand."""
+Features = PyTree[Array]
+"""Data in the form that the innermost loop wants, such as the cosine and sine of an angle."""
+
+_GUESSES = 64
+
+
+class Family(eqx.Module):
+    """A density. A subclass gives `name`, `support`, `constraints` and `log_prob`.
+
+    Everything else has a default built on those four. Methods take the parameters of one
+    component. The engine's methods broadcast, with rows along the last axis.
+
+    Attributes:
+        name: How summaries and saved files call the family.
+        support: "real", "positive", "unit" (0 to 1) or "circle".
+        constraints: The range of each parameter, from `jaxmix.constraints`.
+        multivariate: Whether each parameter has an entry for each column of the data.
+        needs_background: Whether its mixtures always have a uniform part.
+    """
+
+    name: eqx.AbstractVar[str]
+    constraints: eqx.AbstractVar[dict[str, Constraint]]
+    support: ClassVar[Support] = "real"
+    multivariate: ClassVar[bool] = False
+    needs_background: ClassVar[bool] = False
+
+    @abc.abstractmethod
+    def log_prob(self, params: Params, x: Float[Array, "*n"]) -> Float[Array, "*n"]:
+        """The log-density, elementwise."""
+
+    def cdf(self, params: Params, x: Float[Array, "*n"]) -> Float[Array, "*n"]:
+        """The probability below `x`. On the circle it counts from 0, and gains 1 with each turn."""
+        return self._table(params).cdf(jnp.asarray(x, float))
+
+    def sample(self, params: Params, key: PRNGKeyArray, n: int) -> Float[Array, "n ..."]:
+        """`n` independent draws."""
+        return self._table(params).quantile(jax.random.uniform(key, (n,)))
+
+    def start(self, center: Array, width: Array, noise: Float[Array, " p"]) -> Params:
+        """Parameters for a bump of about this `width` at this `center`, in the data's units.
+
+        `noise` holds a uniform random number for each parameter, for what those two leave open.
+        The default scores combinations of the constraints' guesses on a few points of the bump.
+        """
+        picks = np.random.default_rng(0).random((len(self.constraints), _GUESSES))
+        options = {}
+        for (name, constraint), pick in zip(self.constraints.items(), picks, strict=True):
+            guesses = jnp.stack([g + 0 * width for g in constraint.guesses(center, width)])
+            options[name] = guesses[(pick * len(guesses)).astype(int)]
+        middle = jnp.nan_to_num(to_line(self.support, center), posinf=0, neginf=0)
+        step = jnp.minimum(width / jnp.exp(from_line(self.support, middle)[1]), 1)
+        step = width if self.support == "real" else step
+        points, _ = from_line(self.support, middle + step * jnp.array([-1.3, -0.5, 0, 0.5, 1.3]))
+        scores = jax.vmap(lambda params: self.log_prob(params, points).sum())(options)
+        best = jnp.argmax(jnp.where(jnp.isfinite(scores), scores, -math.inf))
+        return {name: values[best] for name, values in options.items()}
+
+    def position(self, params: Params) -> Float[Array, ""]:
+        """What components are sorted by: `mu` if there is one, and otherwise the median."""
+        return params["mu"] if "mu" in params else self._table(params).quantile(jnp.array(0.5))
+
+    def derived(self, params: Params, weights: Float[Array, " k"]) -> Params:
+        """Quantities to report beside the parameters, for all of a mixture's components at once."""
+        return {}
+
+    def _table(self, params: Params) -> Table:
+        return Table(lambda x: self.log_prob(params, x), self.support)
+
+    # The unconstrained form, in which solvers work.
+
+    def size(self, frame: Frame) -> int:
+        """The number of free parameters of one component."""
+        return len(self.constraints) * (frame.dimension if self.multivariate else 1)
+
+    def _units(self, frame: Frame) -> tuple[Array, Array]:
+        if self.multivariate:
+            return frame.center, frame.spread
+        return frame.center[0], frame.spread[0]
+
+    def _parts(self, raw: Raw) -> list[tuple[str, Constraint, Array]]:
+        parts = raw.reshape(len(self.constraints), -1) if self.multivariate else raw
+        return [(*item, part) for item, part in zip(self.constraints.items(), parts, strict=True)]
+
+    def to_params(self, raw: Raw, frame: Frame) -> Params:
+        return {name: c.value(part, *self._units(frame)) for name, c, part in self._parts(raw)}
+
+    def to_raw(self, params: Params, frame: Frame) -> Raw:
+        parts = [c.raw(params[name], *self._units(frame)) for name, c in self.constraints.items()]
+        return jnp.stack(parts).ravel()
+
+    def at_limit(self, raw: Raw) -> Bool[Array, ""]:
+        """Whether a parameter has run to the far limit of an open range."""
+        return jnp.stack([c.at_limit(part) for _, c, part in self._parts(raw)]).any()
+
+    def floor(self, raw: Raw) -> Float[Array, ""] | None:
+        """The share of the component that is spread evenly around the circle, if it has one."""
+        return None
+
+    # The innermost loop. `KernelFamily` replaces these three.
+
+    def features(self, x: Float[Array, "*n"], frame: Frame) -> Features:
+        return x
+
+    def working(self, raw: Raw, frame: Frame) -> Working:
+        return self.to_params(raw, frame)
+
+    def log_density(self, working: Working, features: Features) -> Float[Array, "*n"]:
+        return self.log_prob(working, features)
+
+
+class KernelFamily(Family):
+    """A family that splits its log-density into work on parameters, on data, and on both."""
+
+    @abc.abstractmethod
+    def prepare(self, params: Params) -> Working:
+        """All of the work that needs no data."""
+
+    @abc.abstractmethod
+    def log_density(self, working: Working, features: Features) -> Float[Array, "*n"]:
+        """The work on both, which should be a few arithmetic operations."""
+
+    def working(self, raw: Raw, frame: Frame) -> Working:
+        return self.prepare(self.to_params(raw, frame))
+
+    def log_prob(self, params: Params, x: Float[Array, "*n"]) -> Float[Array, "*n"]:
+        features = self.features(jnp.asarray(x, float), Frame.unit())
+        return self.log_density(self.prepare(as_arrays(params)), features)
+
+
+class ClosedMass(eqx.Module):
+    """A fast path: the probability of an interval in closed form, in place of quadrature."""
+
+    @abc.abstractmethod
+    def interval_features(self, lower: Array, upper: Array, frame: Frame) -> Features: ...
+
+    @abc.abstractmethod
+    def interval_working(self, raw: Raw, frame: Frame) -> Working: ...
+
+    @abc.abstractmethod
+    def log_mass(self, working: Working, features: Features) -> Float[Array, " n"]: ...
+
+
+class ClosedMaximum(eqx.Module):
+    """A fast path: the weighted maximum-likelihood estimate from exact values, in closed form."""
+
+    @abc.abstractmethod
+    def statistics(self, working: Working, features: Features) -> PyTree[Float[Array, "... n"]]:
+        """Sufficient statistics of each row, centred on the current estimate to keep digits."""
+
+    @abc.abstractmethod
+    def maximum(self, raw: Raw, means: PyTree[Array], frame: Frame) -> Raw:
+        """The estimate, from the weighted means of the statistics taken at `raw`."""
+
+
+def as_arrays(params: dict[str, Any]) -> Params:
+    return {name: jnp.asarray(value, float) for name, value in params.items()}

@@ -1,0 +1,168 @@
+"""The range of a parameter, as a smooth map from an unconstrained ("raw") number.
+
+`location`, `scale` and `rate` are measured in the data's own units, so that a fit does not depend
+on them. Open ranges stop at a far limit, and a fit that reaches one is degenerate.
+"""
+
+import abc
+import math
+from typing import Any, ClassVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
+
+from jaxmix.data.angles import wrap
+
+Value = Float[Array, "*d"]
+
+
+class Constraint(eqx.Module):
+    """`center` and `spread` are those of the data."""
+
+    circular: ClassVar[bool] = False
+
+    @abc.abstractmethod
+    def value(self, raw: Value, center: Value, spread: Value) -> Value:
+        """The parameter."""
+
+    @abc.abstractmethod
+    def raw(self, value: Value, center: Value, spread: Value) -> Value:
+        """The inverse of `value`."""
+
+    @abc.abstractmethod
+    def guesses(self, center: Value, width: Value) -> list[Any]:
+        """Values that might describe a bump of this `width` at this `center`."""
+
+    def allows(self, value: Any) -> Any:
+        """Whether finite values are in range. Takes NumPy arrays too."""
+        return value == value  # noqa: PLR0124
+
+    def at_limit(self, raw: Value) -> Bool[Array, "*d"]:
+        return jnp.zeros(raw.shape, bool)
+
+    def on_boundary(self, value: Value) -> Bool[Array, "*d"]:
+        """Whether the value is at a closed end of its range, where a fit is still regular."""
+        return jnp.zeros(value.shape, bool)
+
+
+class Real(Constraint):
+    in_data_units: bool = eqx.field(static=True, default=False)
+
+    def value(self, raw: Value, center: Value, spread: Value) -> Value:
+        return center + spread * raw if self.in_data_units else raw
+
+    def raw(self, value: Value, center: Value, spread: Value) -> Value:
+        return (value - center) / spread if self.in_data_units else value
+
+    def guesses(self, center: Value, width: Value) -> list[Any]:
+        if self.in_data_units:
+            return [center]
+        return [center, jnp.log(jnp.abs(center) + width / 100), jnp.log(width), 0.0, 1.0, -1.0]
+
+
+class Angle(Constraint):
+    circular: ClassVar[bool] = True
+
+    def value(self, raw: Value, center: Value, spread: Value) -> Value:
+        return wrap(raw)
+
+    def raw(self, value: Value, center: Value, spread: Value) -> Value:
+        return value
+
+    def guesses(self, center: Value, width: Value) -> list[Any]:
+        return [center, center + math.pi, 0.0]
+
+
+class Positive(Constraint):
+    """Between `low` and `high`, in the data's units to the given `power`.
+
+    With `low` of zero, zero itself is allowed and regular.
+    """
+
+    power: int = eqx.field(static=True, default=0)
+    low: float = eqx.field(static=True, default=1e-15)
+    high: float = eqx.field(static=True, default=1e15)
+
+    @property
+    def _floor(self) -> float:
+        return math.log(self.low or 1e-30)
+
+    def value(self, raw: Value, center: Value, spread: Value) -> Value:
+        return jnp.exp(jnp.clip(raw, self._floor, math.log(self.high))) * spread**self.power
+
+    def raw(self, value: Value, center: Value, spread: Value) -> Value:
+        return jnp.maximum(jnp.log(value / spread**self.power), self._floor)
+
+    def guesses(self, center: Value, width: Value) -> list[Any]:
+        size = jnp.abs(center) + width / 100
+        if self.power:
+            return [unit**self.power for unit in (width, size, width**2 / size)]
+        ratio = size / width
+        return [1.0, 4.0, width, 1 / width, width**-2, size, 1 / size, ratio, 1 / ratio, ratio**2]
+
+    def allows(self, value: Any) -> Any:
+        return value > 0 if self.low else value >= 0
+
+    def at_limit(self, raw: Value) -> Bool[Array, "*d"]:
+        return (raw >= math.log(self.high)) | ((raw <= self._floor) & (self.low > 0))
+
+    def on_boundary(self, value: Value) -> Bool[Array, "*d"]:
+        return (value < 1e-7) & (self.low == 0)
+
+
+class Interval(Constraint):
+    """[low, high], as a sine. An optimum at either end is then an ordinary stationary point."""
+
+    low: float = eqx.field(static=True)
+    high: float = eqx.field(static=True)
+
+    def value(self, raw: Value, center: Value, spread: Value) -> Value:
+        return self.low + (self.high - self.low) * (1 + jnp.sin(raw)) / 2
+
+    def raw(self, value: Value, center: Value, spread: Value) -> Value:
+        return jnp.arcsin(jnp.clip(2 * (value - self.low) / (self.high - self.low) - 1, -1, 1))
+
+    def guesses(self, center: Value, width: Value) -> list[Any]:
+        return [self.low + (self.high - self.low) * share for share in (0.1, 0.3, 0.5, 0.7, 0.9)]
+
+    def allows(self, value: Any) -> Any:
+        return (value >= self.low) & (value <= self.high)
+
+    def on_boundary(self, value: Value) -> Bool[Array, "*d"]:
+        return jnp.minimum(value - self.low, self.high - value) < 1e-8 * (self.high - self.low)
+
+
+class Radius(Constraint):
+    """[0, 1), for a concentration such as ρ, which gives a spike as it nears 1."""
+
+    limit: ClassVar[float] = 12.0
+
+    def value(self, raw: Value, center: Value, spread: Value) -> Value:
+        return jax.nn.sigmoid(jnp.minimum(raw, self.limit))
+
+    def raw(self, value: Value, center: Value, spread: Value) -> Value:
+        return jnp.log(jnp.maximum(value, 1e-30)) - jnp.log1p(-value)
+
+    def guesses(self, center: Value, width: Value) -> list[Any]:
+        return [jnp.exp(-width), 0.3]
+
+    def allows(self, value: Any) -> Any:
+        return (value >= 0) & (value < 1)
+
+    def at_limit(self, raw: Value) -> Bool[Array, "*d"]:
+        return raw >= self.limit
+
+    def on_boundary(self, value: Value) -> Bool[Array, "*d"]:
+        return value < 1e-7
+
+
+real = Real()
+location = Real(in_data_units=True)
+angle = Angle()
+positive = Positive()
+scale = Positive(power=1, low=1e-9, high=1e9)
+rate = Positive(power=-1, low=1e-9, high=1e15)
+radius = Radius()
+interval = Interval

@@ -1,0 +1,119 @@
+"""The Kato–Jones density, in the identifiable form of Nagasaki et al. (2024), eq. (6).
+
+There γ is at its upper bound, so the density touches zero at one point ζ of the circle. With the
+pole b = ρ exp(i(μ + λ)) and z = exp(iθ), it is
+
+    (1 − |b|²) |z − ζ|² / (2π (1 − |b|² + |b − ζ|²) |z − b|²).
+
+Solvers move b and ζ. The peak depends on b alone, where in (μ, λ) it lies along a curved ridge,
+and ρ = 0 is an ordinary point.
+"""
+
+from typing import ClassVar
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
+
+from jaxmix.data import Frame
+from jaxmix.data.angles import TAU, Point, wrap
+from jaxmix.families import constraints as c
+from jaxmix.families.base import Params, Raw, Working
+from jaxmix.families.rational import RationalFamily
+
+_LIMIT = 1e4  # of |raw pole|², where ρ = 0.99995
+
+Geometry = tuple[Point, Point, Float[Array, "..."]]
+"""The pole b, the zero ζ, and 1 − |b|²."""
+
+
+def _from_raw(raw: Raw) -> Geometry:
+    pole = Point(raw[0], raw[1])
+    pole = pole.scaled(jax.lax.rsqrt(jnp.maximum(pole.norm2() / _LIMIT, 1)))
+    gap = 1 / (1 + pole.norm2())
+    return pole.scaled(jnp.sqrt(gap)), Point.at(raw[2]), gap
+
+
+def _from_params(params: Params) -> Geometry:
+    mu, rho, lam = params["mu"], params["rho"], params["lambda"]
+    turn = jnp.arctan2(-rho * jnp.sin(lam), 1 - rho * jnp.cos(lam))
+    return Point.at(mu + lam, rho), Point.at(mu + TAU / 2 + 2 * turn), (1 - rho) * (1 + rho)
+
+
+def _first_moment(pole: Point, zero: Point, gap: Array) -> Point:
+    offset = zero.minus(pole)
+    return offset.times(offset).times(zero.conjugate()).scaled(-1 / (gap + offset.norm2()))
+
+
+def _kernel(pole: Point, zero: Point, gap: Array) -> Working:
+    return pole, zero, gap / (TAU * (gap + zero.minus(pole).norm2()))
+
+
+class KatoJones(RationalFamily):
+    """Mean direction `mu`; `rho` and `lambda` set the peakedness and skewness.
+
+    Its mixtures always have a uniform part, which takes up what a smaller γ would spread evenly.
+    """
+
+    name: ClassVar[str] = "kato-jones"
+    constraints: ClassVar = {"mu": c.angle, "rho": c.radius, "lambda": c.angle}
+    needs_background: ClassVar[bool] = True
+
+    def prepare(self, params: Params) -> Working:
+        return _kernel(*_from_params(params))
+
+    def working(self, raw: Raw, frame: Frame) -> Working:
+        return _kernel(*_from_raw(raw))
+
+    def density(self, working: Working, features: Point) -> Float[Array, "*n"]:
+        pole, zero, height = working
+        return height * features.minus(zero).norm2() * (1 / features.minus(pole).norm2())
+
+    def progression(self, params: Params) -> tuple[Point, Point]:
+        geometry = _from_params(params)
+        return _first_moment(*geometry), geometry[0]
+
+    def interval_working(self, raw: Raw, frame: Frame) -> tuple[Point, Point]:
+        geometry = _from_raw(raw)
+        return _first_moment(*geometry), geometry[0]
+
+    def to_params(self, raw: Raw, frame: Frame) -> Params:
+        moment, pole = self.interval_working(raw, frame)
+        return {
+            "mu": moment.angle(),
+            "rho": jnp.sqrt(pole.norm2()),
+            "lambda": pole.times(moment.conjugate()).angle(),
+        }
+
+    def to_raw(self, params: Params, frame: Frame) -> Raw:
+        pole, zero, gap = _from_params(params)
+        return jnp.stack([*pole.scaled(jax.lax.rsqrt(gap)), zero.angle()])
+
+    def at_limit(self, raw: Raw) -> Bool[Array, ""]:
+        return raw[0] ** 2 + raw[1] ** 2 >= _LIMIT
+
+    def floor(self, raw: Raw) -> Float[Array, ""]:
+        """As ζ and b meet, the density becomes a uniform one with a narrow notch and spike."""
+        return TAU * _kernel(*_from_raw(raw))[2]
+
+    def start(self, center: Array, width: Array, noise: Float[Array, " p"]) -> Params:
+        rho = jnp.exp(-width)
+        pole = Point.at(center, rho * jax.lax.rsqrt(1 - rho**2))
+        zero = center + TAU * (0.03 + 0.94 * noise[0])
+        return self.to_params(jnp.stack([*pole, zero]), Frame.unit())
+
+    def derived(self, params: Params, weights: Float[Array, " k"]) -> Params:
+        """The mode, and the parameters of eqs. (2) and (3), recovered as in section 4.1."""
+        pole, zero, _ = _from_params(params)
+        b, zeta = jax.lax.complex(*pole), jax.lax.complex(*zero)
+        # The Möbius map that sends b to 0 puts the mode opposite the zero.
+        opposite = (b - zeta) / (1 - b.conj() * zeta)
+        rho, lam = params["rho"], params["lambda"]
+        gamma = weights.sum() * (1 - rho**2) / (2 * (1 - rho * jnp.cos(lam)))
+        return {
+            "mode": wrap(jnp.angle((opposite + b) / (1 + b.conj() * opposite))),
+            "pi": weights / weights.sum(),
+            "gamma": gamma,
+            "kurtosis": rho * gamma * jnp.cos(lam),
+            "skewness": rho * gamma * jnp.sin(lam),
+        }

@@ -1,0 +1,94 @@
+"""Circular densities whose trigonometric moments are geometric: E exp(ipθ) = a bᵖ⁻¹.
+
+With z = exp(−iθ), such a density is (1 + 2 Re[az / (1 − bz)]) / 2π, a rational function of cos θ
+and sin θ. Its tails never underflow, so mixtures of them need no logarithm for each component.
+"""
+
+import abc
+from typing import ClassVar
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxmix import numerics
+from jaxmix.data import Frame
+from jaxmix.data.angles import TAU, Point
+from jaxmix.data.supports import Support
+from jaxmix.families.base import (
+    ClosedMass,
+    Features,
+    KernelFamily,
+    Params,
+    Raw,
+    Working,
+    as_arrays,
+)
+
+
+class RationalFamily(KernelFamily, ClosedMass):
+    """The Kato–Jones density, and the wrapped Cauchy with or without sine skewing."""
+
+    support: ClassVar[Support] = "circle"
+
+    @abc.abstractmethod
+    def density(self, working: Working, features: Point) -> Float[Array, "*n"]:
+        """The density, in a form that cannot go below zero."""
+
+    @abc.abstractmethod
+    def progression(self, params: Params) -> tuple[Point, Point]:
+        """The first moment a, and the ratio b of each moment to the one before."""
+
+    def features(self, x: Float[Array, "*n"], frame: Frame) -> Point:
+        return Point.at(x)
+
+    def log_density(self, working: Working, features: Point) -> Float[Array, "*n"]:
+        density = self.density(working, features)
+        return numerics.log(density + numerics.tiny(density))
+
+    def interval_features(self, lower: Array, upper: Array, frame: Frame) -> Features:
+        half = (upper - lower) / 2
+        chord = Point.at(TAU / 4 - lower - half, 2 * jnp.sin(half))  # z(lower) − z(upper)
+        return Point.at(-lower), chord, upper - lower
+
+    def interval_working(self, raw: Raw, frame: Frame) -> tuple[Point, Point]:
+        return self.progression(self.to_params(raw, frame))
+
+    def mass(self, working: tuple[Point, Point], features: Features) -> Float[Array, " n"]:
+        """(width + 2 Im[a log(1 + bu) / b]) / 2π, with u = (z₁ − z₂) / (1 − bz₁).
+
+        Unlike a difference of two CDFs, this keeps its digits on narrow bins.
+        """
+        (a, b), (z, chord, width) = working, features
+        bz = b.times(z)
+        below = Point(1 - bz.x, bz.y)  # the conjugate of 1 − bz₁
+        u = chord.times(below).scaled(1 / below.norm2())
+        w = b.times(u)
+
+        small = b.norm2() < numerics.eps(width) ** 0.5
+        grown = jnp.maximum(w.x * (2 + w.x) + w.y * w.y, numerics.eps(width) - 1)
+        logarithm = Point(numerics.log1p(grown) / 2, numerics.atan2(w.y, 1 + w.x))
+        direct = a.times(b.conjugate()).times(logarithm).y / jnp.where(small, 1, b.norm2())
+        tail = w.times(Point(w.x / 3 - 0.5, w.y / 3))  # log(1 + w) / w = 1 − w/2 + w²/3 − ...
+        series = a.times(u).times(Point(1 + tail.x, tail.y)).y
+        return jnp.maximum(width + 2 * jnp.where(small, series, direct), 0) / TAU
+
+    def log_mass(self, working: tuple[Point, Point], features: Features) -> Float[Array, " n"]:
+        mass = self.mass(working, features)
+        return numerics.log(mass + numerics.tiny(mass))
+
+    def cdf(self, params: Params, x: Float[Array, "*n"]) -> Float[Array, "*n"]:
+        turns, rest = jnp.divmod(jnp.asarray(x, float), TAU)
+        features = self.interval_features(jnp.zeros_like(rest), rest, Frame.unit())
+        return turns + self.mass(self.progression(as_arrays(params)), features)
+
+    def trigonometric_moments(
+        self, raw: Raw, frame: Frame, orders: int
+    ) -> Float[Array, "2 orders"]:
+        """E cos pθ and E sin pθ for p = 1 to `orders`: eq. (8) of Nagasaki et al. (2024)."""
+        moment, ratio = self.interval_working(raw, frame)
+        moments = Point(moment.x[None], moment.y[None])
+        while len(moments.x) < orders:  # each pass doubles the list
+            later = moments.times(ratio)
+            moments = Point(jnp.append(moments.x, later.x), jnp.append(moments.y, later.y))
+            ratio = ratio.times(ratio)
+        return jnp.stack(moments)[:, :orders]

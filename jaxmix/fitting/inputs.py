@@ -1,0 +1,220 @@
+"""Checking what users pass, on the host, where an error can name the row."""
+
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from jaxmix.data import Binned, Observations
+from jaxmix.data.angles import TAU
+from jaxmix.errors import InputError, Notice
+from jaxmix.models import Model
+
+Arrays = dict[str, Float[np.ndarray, "..."]]
+
+_RANGES = {"positive": "above zero", "unit": "strictly between 0 and 1"}
+
+
+def reject(bad: Bool[np.ndarray, " n"], problem: str) -> None:
+    if bad.any():
+        others = f" {bad.sum() - 1:,} more rows are like it." if bad.sum() > 1 else ""
+        raise InputError(problem + others, row=int(bad.argmax()))
+
+
+def whole_number(value: Any, name: str, least: int) -> int:
+    if not isinstance(value, numbers.Integral) or isinstance(value, bool) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}; got {value!r}.")
+    return int(value)
+
+
+def numbers_of(given: Any, name: str) -> Float[np.ndarray, "..."]:
+    """As float64, with NaN for whatever is marked as missing."""
+    try:
+        array = np.asanyarray(given)
+        if array.dtype.kind in "mM":
+            raise InputError(
+                f"The {name} are times, not numbers. Give the time of day in radians, or use "
+                "jaxmix.counts_in_time for counts."
+            )
+        if array.dtype.kind == "c":
+            raise TypeError("they are complex")
+        if array.dtype == object and hasattr(given, "to_numpy"):
+            array = given.to_numpy(dtype=float, na_value=np.nan)
+        return np.ma.filled(array.astype(float, copy=False), np.nan)
+    except InputError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The {name} must be an array of real numbers: {error}.") from error
+
+
+def column_names(data: Any) -> tuple[str, ...] | None:
+    """Those of a data frame or one of its columns."""
+    names = list(data.columns) if hasattr(data, "columns") else [getattr(data, "name", None)]
+    return tuple(names) if all(isinstance(name, str) for name in names) else None
+
+
+def frequencies(given: Any, n: int, name: str) -> Float[np.ndarray, " n"]:
+    values = numbers_of(given, name)
+    if values.shape != (n,):
+        raise InputError(
+            f"There are {n:,} rows, but {name} of shape {values.shape}. Give one a row."
+        )
+    reject(~np.isfinite(values), f"the {name[:-1]} is NaN or infinite. Remove or correct the row.")
+    reject(values < 0, f"the {name[:-1]} is negative. The {name} say how often a row occurs.")
+    return values
+
+
+def _exact(model: Model, data: Any, dimension: int | None) -> Observations:
+    values = numbers_of(data, "data")
+    if values.ndim > 2:
+        raise InputError(f"The data must have shape (n,) or (n, d); got {values.shape}.")
+    if not values.size:
+        raise InputError("The data are empty. Give at least one observation.")
+    if values.ndim < 2:
+        values = values.reshape((1, -1) if dimension not in (None, 1) else (-1, 1))
+    wanted = dimension or (values.shape[1] if model.multivariate else 1)
+    if values.shape[1] != wanted:
+        raise InputError(
+            f"This {model.name} model takes {wanted} column{'s' * (wanted > 1)}, and the data have "
+            f"{values.shape[1]}. Give one row for each observation."
+        )
+    return Observations(np.ascontiguousarray(values.T), np.ones(len(values)))
+
+
+def _binned(model: Model, data: Binned, dimension: int | None) -> Observations:
+    lower, upper = numbers_of(data.lower, "lower ends"), numbers_of(data.upper, "upper ends")
+    if lower.ndim != 1 or lower.shape != upper.shape or dimension not in (None, 1):
+        raise InputError(
+            "Bins are for one column, with one lower and one upper end a row; "
+            f"got shapes {lower.shape} and {upper.shape}."
+        )
+    if not lower.size:
+        raise InputError("The data are empty. Give at least one bin.")
+    counts = frequencies(data.counts, len(lower), "counts")
+    reject(
+        np.isnan(lower) | np.isnan(upper), "an end of the bin is NaN. Remove or correct the row."
+    )
+    if model.circular:
+        reject(np.isinf(lower) | np.isinf(upper), "a bin on the circle needs finite ends.")
+        upper = np.where(upper < lower, upper + TAU, upper)
+        reject(
+            np.abs(upper - lower) > TAU * (1 + 1e-6),
+            "the bin is wider than the circle. Give its ends in radians, not degrees or hours.",
+        )
+    reject(upper <= lower, "the bin's upper end is not above its lower end. Correct the row.")
+    if data.days is None:
+        return Observations(lower[None], counts, upper[None])
+    if not model.circular:
+        raise InputError(f"Counts in time need a circular model, which {model.name} is not.")
+    if np.shape(data.days) != lower.shape:
+        raise InputError(f"There are {len(lower):,} bins, but days of shape {np.shape(data.days)}.")
+    return Observations(lower[None], counts, upper[None], np.ones(len(lower)))
+
+
+def checked_rows(
+    model: Model, data: Any, weights: Any = None, dimension: int | None = None
+) -> Observations:
+    """The user's rows, in their order, as NumPy arrays. Rows that have weight are finite."""
+    if not isinstance(model, Model):
+        raise InputError(
+            f"Expected a model, such as jaxmix.Mixture(jaxmix.VonMises(), 2); got {model!r}."
+        )
+    binned = isinstance(data, Binned)
+    rows = _binned(model, data, dimension) if binned else _exact(model, data, dimension)
+    if weights is not None:
+        if rows.exposure is not None:
+            raise InputError(
+                "Counts in time take no weights. Leave out the rows that do not count."
+            )
+        rows = rows.reweighted(rows.weights * frequencies(weights, rows.size, "weights"))
+    if not binned and not np.isfinite(rows.values.sum()):
+        counted = rows.weights > 0
+        reject(
+            np.isnan(rows.values).any(0) & counted, "the value is missing (NaN). Remove the row."
+        )
+        reject(np.isinf(rows.values).any(0) & counted, "the value is infinite. Remove the row.")
+    return rows
+
+
+def check_support(model: Model, rows: Observations) -> None:
+    if model.support not in _RANGES:
+        return
+    outside = np.asarray(~model.covers(rows) & (rows.weights > 0))
+    if not outside.any():
+        return
+    value, needs = rows.values[0, outside.argmax()], f"{model.name} needs values"
+    if rows.upper is not None:
+        reject(outside, f"the bin is impossible, since {needs} {_RANGES[model.support]}.")
+    remedy = (
+        "If values were rounded, give the timer's resolution (--resolution, or jaxmix.Binned)."
+        if value == 0
+        else "Correct the row, or choose another family."
+    )
+    reject(outside, f"the value is {value:g}, and {needs} {_RANGES[model.support]}. {remedy}")
+
+
+def unit_doubts(model: Model, rows: Observations) -> list[Notice]:
+    largest = max(rows.values.max(), -rows.values.min()) if model.circular else 0
+    if largest <= TAU * 1.001:
+        return []
+    message = (
+        f"Angles are read as radians, but some are as large as {largest:g}, beyond a whole turn. "
+        "If they are degrees, convert them with numpy.radians; if hours, multiply by π/12."
+    )
+    return [Notice("units", message)]
+
+
+def doubts(model: Model, rows: Observations) -> list[Notice]:
+    """Signs that valid data are not what the user meant. `rows` has none of weight zero."""
+    notices = unit_doubts(model, rows)
+    if (total := rows.weights.sum()) < (rows.weights > 0).sum() * (1 - 1e-9):
+        message = (
+            f"Weights are frequencies, and these sum to {total:g}, less than the number of rows. "
+            "The estimates stand, but scale the weights to the sample size for BIC and errors."
+        )
+        notices.append(Notice("fractional-weights", message))
+    return notices
+
+
+def checked_params(model: Model, params: Any, dimension: int | None = None) -> Arrays:
+    """One set of parameters in range, with weights that sum to one."""
+    names = [*model.constraints, "weights"]
+    if not isinstance(params, Mapping) or set(params) != set(names):
+        found = (
+            ", ".join(map(str, params)) if isinstance(params, Mapping) else type(params).__name__
+        )
+        raise InputError(
+            f"Parameters must be a dict with the keys {', '.join(names)}; got {found}."
+        )
+    arrays = {name: numbers_of(params[name], f"values of {name}") for name in names}
+    classes = model.components + model.background
+    for name, constraint in model.constraints.items():
+        value = arrays[name]
+        if model.has_columns(name):
+            value = arrays[name] = value[:, None] if value.ndim == 1 else value
+            dimension = dimension or (value.shape[-1] if value.ndim else 1)
+        shape = (model.components, dimension) if model.has_columns(name) else (model.components,)
+        if value.shape != shape:
+            raise InputError(f"{name} must have shape {shape}; got {value.shape}.")
+        if not (np.isfinite(value) & constraint.allows(value)).all():
+            raise InputError(f"{name} is out of its range: {value.tolist()}.")
+    weights = arrays["weights"]
+    if weights.shape != (classes,):
+        uniform = ", the last for the uniform part" * model.background
+        raise InputError(
+            f"weights must have {classes} entries{uniform}; got shape {weights.shape}."
+        )
+    if not ((weights >= 0).all() and abs(weights.sum() - 1) < 0.01):
+        raise InputError(f"weights must be at least zero and sum to one; got {weights.tolist()}.")
+    return arrays | {"weights": weights / weights.sum()}
+
+
+def checked_init(model: Model, init: Any, dimension: int) -> Arrays:
+    """One set of parameters, a list of them, or a stack, as a stack."""
+    if isinstance(init, Mapping) and np.ndim(init.get("weights")) == 2:
+        init = [{name: init[name][i] for name in init} for i in range(len(init["weights"]))]
+    several = init if isinstance(init, list | tuple) and init else [init]
+    sets = [checked_params(model, params, dimension) for params in several]
+    return {name: np.stack([params[name] for params in sets]) for name in sets[0]}

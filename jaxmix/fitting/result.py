@@ -1,0 +1,204 @@
+"""A fitted model."""
+
+import dataclasses
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from jaxmix.data import Binned, Frame
+from jaxmix.errors import Notice, announce
+from jaxmix.fitting import evaluate, inputs
+from jaxmix.fitting.inputs import Arrays
+from jaxmix.fitting.plain import to_arrays, to_number, to_plain
+from jaxmix.fitting.summary import summarise
+from jaxmix.models import Model, describe_model, restore_model
+
+
+class Optimum(NamedTuple):
+    """A distinct solution that the search reached.
+
+    Attributes:
+        starts: How many starts ran to the end there. The race favours good optima, so this is no
+            hit rate.
+        hit_rate: The share of the unraced starts that ended there, or NaN if there were none.
+        flaw: Why it is degenerate: "spike", "empty", "runaway" or "duplicate". Otherwise None.
+    """
+
+    log_likelihood: float
+    starts: int
+    degenerate: bool
+    hit_rate: float
+    flaw: str | None
+    converged: bool
+    params: Arrays
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "Optimum":
+        numbers = {name: to_number(plain[name]) for name in ("log_likelihood", "hit_rate")}
+        return cls(**plain | numbers | {"params": to_arrays(plain["params"])})
+
+
+class Starts(NamedTuple):
+    """Of `total` starts, `dropped` fell behind, and `failed` never had a finite likelihood.
+
+    The rest are counted in the optima. `unraced` were picked at random to run to the end.
+    """
+
+    total: int
+    dropped: int
+    failed: int
+    unraced: int
+
+
+class MomentTable(NamedTuple):
+    """Trigonometric moments of orders 1 to q, as rows of (cosine, sine), and their error, ETM."""
+
+    decay: float
+    empirical: Float[np.ndarray, "q 2"]
+    fitted: Float[np.ndarray, "q 2"]
+    error: float
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "MomentTable":
+        return cls(**plain | to_arrays({name: plain[name] for name in ("empirical", "fitted")}))
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """The best optimum found. Every figure belongs to the start that won.
+
+    Attributes:
+        method: "likelihood" or "moments".
+        params: The estimates, with components in order. A uniform part is the last of `weights`.
+        derived: What follows from them, such as each component's `mode` and the mixture's `modes`.
+        n: The sum of the weights or counts.
+        n_parameters: The number of free parameters.
+        converged: Whether the gradient vanishes at the estimate.
+        gradient_norm: The largest entry of that gradient, for each observation.
+        iterations: The winning start's solver steps.
+        optima: Each distinct solution, regular ones first and best first.
+        moments: The table of moments, from the method of moments.
+        unit: How angles are shown: "radians", "degrees", "hours" or "clock". They are radians.
+        frame: The data's origin and units, in which solvers measured parameters.
+    """
+
+    model: Model
+    method: str
+    params: Arrays
+    derived: Arrays
+    log_likelihood: float
+    n: float
+    n_parameters: int
+    converged: bool
+    gradient_norm: float
+    iterations: int
+    optima: tuple[Optimum, ...]
+    starts: Starts
+    moments: MomentTable | None
+    warnings: tuple[Notice, ...]
+    unit: str | None
+    columns: tuple[str, ...] | None
+    frame: Frame
+
+    def __repr__(self) -> str:
+        return (
+            f"<Fit: {self.model.name}, {self.model.components} components, "
+            f"log-likelihood {self.log_likelihood:.3f}>"
+        )
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.n_parameters - 2 * self.log_likelihood
+
+    @property
+    def bic(self) -> float:
+        return math.log(self.n) * self.n_parameters - 2 * self.log_likelihood
+
+    @property
+    def degenerate(self) -> bool:
+        """True only where the search found no regular optimum."""
+        return self.optima[0].degenerate
+
+    @property
+    def modes(self) -> Float[np.ndarray, " modes"]:
+        """The local maxima of a circular mixture's density, in order."""
+        return self.derived.get("modes", np.zeros(0))
+
+    def _log_joint(self, data: Any, *, possible: bool) -> Float[np.ndarray, "n classes"]:
+        rows = inputs.checked_rows(self.model, data, dimension=self.frame.dimension)
+        rows = dataclasses.replace(rows, weights=np.ones(rows.size), exposure=None)
+        if possible:
+            inputs.check_support(self.model, rows)
+            announce(inputs.unit_doubts(self.model, rows))
+        return evaluate.log_joint(self.model, self.params, self.frame, rows)
+
+    def component_log_prob(self, data: Any) -> Float[np.ndarray, "n classes"]:
+        """log(weight × density) for each row and component, the uniform part last."""
+        return self._log_joint(data, possible=False)
+
+    def log_prob(self, data: Any) -> Float[np.ndarray, " n"]:
+        """The log-density at each value, or the log-probability of each bin."""
+        logs = np.logaddexp.reduce(self.component_log_prob(data), axis=1)
+        return logs if isinstance(data, Binned) or np.ndim(data) else logs[0]
+
+    def predict_proba(self, data: Any) -> Float[np.ndarray, "n classes"]:
+        """The probability that each row belongs to each component, the uniform part last."""
+        logs = self._log_joint(data, possible=True)
+        best = logs.max(1, keepdims=True)
+        inputs.reject(~np.isfinite(best[:, 0]), "no component of the fit can produce this value.")
+        odds = np.exp(logs - best)
+        return odds / odds.sum(1, keepdims=True)
+
+    def predict(self, data: Any) -> Int[np.ndarray, " n"]:
+        """The likeliest component of each row, from 0. The uniform part comes last."""
+        return self.predict_proba(data).argmax(1)
+
+    def sample(self, n: int, *, seed: int = 0) -> Float[np.ndarray, "n ..."]:
+        """`n` draws from the fitted density."""
+        return evaluate.simulate(self.model, self.params, n, seed=seed)
+
+    def summary(self) -> str:
+        """The estimates, the optima and any warnings, as text."""
+        return summarise(self)
+
+    def report(self) -> dict[str, Any]:
+        """What `jaxmix fit --json` prints about this fit."""
+        shown = (
+            *("method", "n", "log_likelihood", "bic", "aic", "converged", "degenerate"),
+            *("params", "derived", "moments", "starts", "warnings"),
+        )
+        optima = [
+            {name: value for name, value in optimum._asdict().items() if name != "params"}
+            for optimum in self.optima
+        ]
+        return to_plain(
+            {"model": self.model.name, "components": self.model.components}
+            | {name: getattr(self, name) for name in shown}
+            | {"standard_errors": None, "bootstrap": None, "optima": optima}
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything, as plain data."""
+        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        frame = dataclasses.asdict(self.frame)
+        return to_plain(fields | {"model": describe_model(self.model), "frame": frame})
+
+    @classmethod
+    def from_dict(cls, plain: dict[str, Any]) -> "Fit":
+        model, frame = restore_model(plain["model"]), Frame(**to_arrays(plain["frame"]))
+        inputs.checked_params(model, plain["params"], frame.dimension)
+        restored = {
+            "model": model,
+            "frame": frame,
+            "params": to_arrays(plain["params"]),
+            "derived": to_arrays(plain["derived"]),
+            "gradient_norm": to_number(plain["gradient_norm"]),
+            "optima": tuple(map(Optimum.from_plain, plain["optima"])),
+            "starts": Starts(**plain["starts"]),
+            "moments": plain["moments"] and MomentTable.from_plain(plain["moments"]),
+            "warnings": tuple(Notice(**notice) for notice in plain["warnings"]),
+            "columns": plain["columns"] and tuple(plain["columns"]),
+        }
+        return cls(**plain | restored)

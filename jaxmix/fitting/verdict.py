@@ -1,0 +1,37 @@
+"""Reasons to doubt the result of a search."""
+
+from collections.abc import Iterator
+
+from jaxmix.errors import Notice
+from jaxmix.fitting.result import Optimum, Starts
+from jaxmix.models.degeneracy import DESCRIPTIONS
+
+_TRUSTED_STARTS = 3
+
+
+def verdict(best: Optimum, starts: Starts, *, searched: bool) -> Iterator[Notice]:
+    """`searched` is whether there were random starts, and not only the user's own."""
+    if best.flaw is not None:
+        yield Notice(
+            "degenerate",
+            f"Every solution found is degenerate; in this one, {DESCRIPTIONS[best.flaw]}. "
+            "Try fewer components, or give rounded values as intervals.",
+        )
+    if not best.converged:
+        yield Notice(
+            "not-converged",
+            "The best start did not converge, so its estimates are not at an optimum. "
+            "Try fewer components, or more starts.",
+        )
+    if searched and best.flaw is None and best.starts < _TRUSTED_STARTS:
+        yield Notice(
+            "rare-optimum",
+            f"Only {best.starts} of {starts.total:,} starts reached the best optimum, so a better "
+            "one may have been missed. Use more starts.",
+        )
+    if starts.failed > starts.total / 2:
+        yield Notice(
+            "failed-starts",
+            f"{starts.failed:,} of {starts.total:,} starts had no finite likelihood. "
+            "Check that the family can produce every value in the data.",
+        )

@@ -1,0 +1,16 @@
+"""Models, which arrange families."""
+
+from jaxmix.models.base import Model
+from jaxmix.models.catalogue import build_model, describe_model, model_names, restore_model
+from jaxmix.models.degeneracy import Degeneracy
+from jaxmix.models.mixture import Mixture
+
+__all__ = [
+    "Degeneracy",
+    "Mixture",
+    "Model",
+    "build_model",
+    "describe_model",
+    "model_names",
+    "restore_model",
+]

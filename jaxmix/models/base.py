@@ -1,0 +1,159 @@
+"""What the solvers and the search need from a model."""
+
+import abc
+from typing import Literal
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, PyTree
+
+from jaxmix.data import Frame, Observations
+from jaxmix.data.supports import ENDS, Support, contains
+from jaxmix.families.base import Features, Params, Raw, Working
+from jaxmix.families.constraints import Constraint
+from jaxmix.numerics import log_sum_exp
+
+
+class Rows(eqx.Module):
+    """Data as a model's innermost loop wants it. Every array has rows along its last axis.
+
+    Attributes:
+        features: The model's own.
+        log_weights: Those of the quadrature nodes, where bins are integrated numerically.
+        kind: Exact values, bins in closed form, or bins by quadrature.
+    """
+
+    features: Features
+    log_weights: Float[Array, "nodes n"] | None
+    kind: Literal["exact", "closed", "quadrature"] = eqx.field(static=True)
+
+    @property
+    def axes(self) -> int:
+        """How many last axes index the points at which densities are evaluated."""
+        return 2 if self.kind == "quadrature" else 1
+
+
+class Evidence(eqx.Module):
+    """What a solution is judged on. `unit` is the weight of one observation."""
+
+    rows: Rows
+    values: Float[Array, "d n"]
+    weights: Float[Array, " n"]
+    unit: Float[Array, ""]
+
+
+class Model(eqx.Module):
+    """An immutable description of a density with latent classes.
+
+    Parameters have three forms: `params`, which users see; `raw`, one unconstrained vector, which
+    solvers move; and `working`, which the innermost loop reads. Working arrays are given trailing
+    axes that broadcast against the rows.
+    """
+
+    name: eqx.AbstractVar[str]
+    components: eqx.AbstractVar[int]
+    support: eqx.AbstractVar[Support]
+    background: eqx.AbstractVar[bool]
+    multivariate: eqx.AbstractVar[bool]
+    constraints: eqx.AbstractVar[dict[str, Constraint]]
+    fusable: eqx.AbstractVar[bool]
+    """Whether `working` leaves nothing to compute from the parameters alone."""
+
+    @property
+    def circular(self) -> bool:
+        return self.support == "circle"
+
+    def covers(self, data: Observations) -> Bool[Array, " n"]:
+        """Which rows are possible. Takes NumPy arrays too."""
+        if data.upper is None:
+            return contains(self.support, data.values).all(0)
+        low, high = ENDS[self.support]
+        return ((data.upper > low) & (data.values < high) & (data.values < data.upper)).all(0)
+
+    @abc.abstractmethod
+    def has_columns(self, name: str) -> bool:
+        """Whether a parameter has an entry for each column of the data."""
+
+    def frame(self, data: Observations) -> Frame:
+        return Frame.unit() if self.circular else Frame.of(data)
+
+    @abc.abstractmethod
+    def size(self, frame: Frame) -> int:
+        """The length of `raw`."""
+
+    @abc.abstractmethod
+    def to_params(self, raw: Raw, frame: Frame) -> Params: ...
+
+    @abc.abstractmethod
+    def to_raw(self, params: Params, frame: Frame) -> Raw: ...
+
+    @abc.abstractmethod
+    def sorted(self, params: Params) -> Params:
+        """The same distribution, with its components in their reported order."""
+
+    @abc.abstractmethod
+    def derived(self, params: Params) -> Params:
+        """Quantities to report beside the parameters."""
+
+    @abc.abstractmethod
+    def sample(self, params: Params, n: int, key: PRNGKeyArray) -> Float[Array, "n ..."]: ...
+
+    @abc.abstractmethod
+    def noise_size(self, frame: Frame) -> int:
+        """How many random numbers one start takes."""
+
+    @abc.abstractmethod
+    def start(self, noise: Float[Array, " r"], points: Float[Array, "d m"], frame: Frame) -> Raw:
+        """A random start, from uniform `noise` and some typical `points` of the data."""
+
+    @abc.abstractmethod
+    def rows(self, data: Observations, frame: Frame, nodes: int) -> Rows: ...
+
+    @abc.abstractmethod
+    def working(self, raw: Raw, frame: Frame, rows: Rows) -> Working: ...
+
+    @abc.abstractmethod
+    def terms(self, working: Working, rows: Rows) -> list[Float[Array, "_k n"]]:
+        """log(weight × density) for each class and row, in one or more runs of classes."""
+
+    def log_density(self, working: Working, rows: Rows) -> Float[Array, " n"]:
+        """The log-density of each row, or the log-probability of each bin."""
+        return log_sum_exp(self.terms(working, rows))
+
+    def log_joint(self, working: Working, rows: Rows) -> Float[Array, "classes n"]:
+        return jnp.concatenate(self.terms(working, rows))
+
+    @abc.abstractmethod
+    def flaw(
+        self,
+        raw: Raw,
+        frame: Frame,
+        log_joint: Float[Array, "classes n"],
+        evidence: Evidence,
+        *,
+        thorough: bool,
+    ) -> Int[Array, ""]:
+        """A `Flaw`. Unless `thorough`, only those that inflate the likelihood need be found."""
+
+    # Optional fast paths.
+
+    def has_closed_maximum(self, rows: Rows) -> bool:
+        """Whether `statistics` and `maximum` give the M-step."""
+        return False
+
+    def statistics(
+        self, working: Working, rows: Rows, held: list[Float[Array, "_k n"]]
+    ) -> PyTree[Float[Array, "... n"]]:
+        """Each row's part of the sufficient statistics. `held` is shaped like `terms`."""
+        raise NotImplementedError
+
+    def maximum(self, raw: Raw, sums: PyTree[Array], frame: Frame) -> Raw:
+        raise NotImplementedError
+
+    @property
+    def has_moments(self) -> bool:
+        """Whether `trigonometric_moments` is available."""
+        return False
+
+    def trigonometric_moments(self, raw: Raw, frame: Frame, orders: int) -> Float[Array, "2 q"]:
+        raise NotImplementedError

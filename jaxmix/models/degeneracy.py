@@ -1,0 +1,77 @@
+"""Which solutions are artefacts of the likelihood, and not descriptions of the data."""
+
+import enum
+import math
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from jaxmix.errors import InputError
+
+
+class Flaw(enum.IntEnum):
+    """Why a solution is degenerate. Saved fits hold the lower-case name."""
+
+    NONE = 0
+    SPIKE = 1
+    EMPTY = 2
+    RUNAWAY = 3
+    DUPLICATE = 4
+
+
+DESCRIPTIONS = {
+    "spike": "a component has collapsed onto one value or one bin",
+    "empty": "a component holds almost no observations",
+    "runaway": "a parameter has run to the limit of its range",
+    "duplicate": "one component repeats another",
+}
+
+
+class Degeneracy(eqx.Module):
+    """Thresholds past which a solution is degenerate.
+
+    Attributes:
+        min_count: A component that holds fewer observations than this is empty.
+        max_share: A component with more than this share of its observations on one value of a
+            column, or in one bin, is a spike.
+        min_distance: Two components are duplicates if the total variation distance between the
+            observations that they hold is below this.
+    """
+
+    min_count: float = eqx.field(static=True, default=2.5)
+    max_share: float = eqx.field(static=True, default=0.95)
+    min_distance: float = eqx.field(static=True, default=0.005)
+
+    def __check_init__(self) -> None:
+        if not (self.min_count >= 0 and 0 < self.max_share <= 1 and 0 <= self.min_distance < 1):
+            raise InputError(
+                "Degeneracy needs min_count ≥ 0, 0 < max_share ≤ 1 and 0 ≤ min_distance < 1; got "
+                f"{self.min_count}, {self.max_share} and {self.min_distance}."
+            )
+
+    def empty(self, held: Float[Array, "k n"], unit: Float[Array, ""]) -> Bool[Array, ""]:
+        """`held` is each row's weight in each component, and `unit` that of one observation."""
+        return (held.sum(-1) < self.min_count * unit).any()
+
+    def spike(
+        self, held: Float[Array, "k n"], heights: Float[Array, "k n"], values: Float[Array, "d n"]
+    ) -> Bool[Array, ""]:
+        """Looks at the value at which each component's log-density, `heights`, is highest."""
+        heights = jnp.where(held > 0, heights, -math.inf)
+        highest = heights == heights.max(-1, keepdims=True)
+        peak = jnp.where(highest[:, None], values, -math.inf).max(-1, keepdims=True)
+        tied = jnp.where(values == peak, held[:, None], 0).sum(-1)
+        return (tied > self.max_share * held.sum(-1, keepdims=True)).any() & (self.max_share < 1)
+
+    def duplicate(self, held: Float[Array, "k n"]) -> Bool[Array, ""]:
+        shares = held / held.sum(-1, keepdims=True)
+        distance = jnp.abs(shares[:, None] - shares).sum(-1) / 2
+        return jnp.triu(distance < self.min_distance, 1).any()
+
+
+def first_flaw(found: dict[Flaw, Bool[Array, ""]]) -> Int[Array, ""]:
+    code = jnp.zeros((), jnp.int32)
+    for flaw, present in reversed(found.items()):
+        code = jnp.where(present, int(flaw), code)
+    return code

@@ -1,0 +1,38 @@
+"""Random places and widths for components to start from."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxmix.data import Frame
+from jaxmix.data.angles import difference
+
+_CANDIDATES = 4
+_NARROWEST, _WIDEST = 0.1, 1.2  # in units of the data's spread
+
+
+def noise_size(components: int) -> int:
+    return 1 + components * (_CANDIDATES + 1)
+
+
+def scatter(
+    noise: Float[Array, " r"], points: Float[Array, "d m"], frame: Frame, *, circular: bool
+) -> tuple[Float[Array, "k d"], Float[Array, "k d"]]:
+    """Centres among `points`, and widths.
+
+    Half of the starts take their centres at random, which finds components that overlap. The rest
+    take each as the farthest of a few candidates from those before, which finds distant clusters.
+    """
+    repel, draws = noise[0] < 0.5, noise[1:].reshape(-1, _CANDIDATES + 1)
+    candidates = points.T[(draws[:, 1:] * points.shape[1]).astype(int)]
+
+    def choose(nearest: Float[Array, "k c"], k: Array) -> tuple[Array, Array]:
+        center = candidates[k, jnp.where(repel, jnp.argmax(nearest[k]), 0)]
+        offset = difference(candidates, center) if circular else candidates - center
+        return jnp.minimum(nearest, ((offset / frame.spread) ** 2).sum(-1)), center
+
+    far = jnp.full(candidates.shape[:2], math.inf, candidates.dtype)
+    _, centers = jax.lax.scan(choose, far, jnp.arange(len(draws)))
+    return centers, frame.spread * _NARROWEST * (_WIDEST / _NARROWEST) ** draws[:, :1]

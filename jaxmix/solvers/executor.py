@@ -1,0 +1,56 @@
+"""How the search's kernels get run. The search is written once, against this interface."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from jaxmix.data import Frame
+
+
+class Executor:
+    """Runs kernels inline, as part of the caller's own trace, in the caller's precision.
+
+    `jaxmix.runtime` has the other kind, which compiles each kernel and uses every core or device.
+    """
+
+    fused = False
+    """Whether kernels are compiled so that `numerics.row_sums` should fuse."""
+
+    @property
+    def wide(self) -> bool:
+        """Whether the device prefers wide batches, as a GPU does, to ones that fit a cache."""
+        return jax.default_backend() != "cpu"
+
+    def for_race(self, frame: Frame) -> "Executor":
+        """The executor for heats, which may use a lower precision."""
+        return self
+
+    def call(self, kernel: Callable[..., Any], *args: Any) -> Any:
+        return kernel(*args)
+
+    def each(self, kernel: Callable[..., Any], batch: Any, *shared: Any) -> Any:
+        """`kernel(item, *shared)` for every item along the first axis of `batch`, stacked."""
+        if self.wide:
+            return jax.vmap(lambda item: kernel(item, *shared))(batch)
+        return jax.lax.map(lambda item: kernel(item, *shared), batch)
+
+    def fold(
+        self, kernel: Callable[..., Any], combine: Callable[..., Any], count: int, *shared: Any
+    ) -> Any:
+        """Combine `kernel(index, *shared)` over `range(count)`, in order."""
+
+        def result(index: Any) -> Any:
+            return kernel(index, *shared)
+
+        if count == 1:
+            return result(jnp.int32(0))
+
+        def add(index: Any, total: Any) -> Any:
+            new = result(index)
+            merged = combine(total, new)
+            return jax.tree.map(lambda a, b: jnp.where(index == 0, a, b), new, merged)
+
+        like = jax.eval_shape(result, jnp.int32(0))
+        return jax.lax.fori_loop(0, count, add, jax.tree.map(jnp.zeros_like, like))

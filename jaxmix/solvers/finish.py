@@ -1,0 +1,85 @@
+"""Taking the race's finalists to exact optima."""
+
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from jaxmix.families.base import Raw
+from jaxmix.solvers.base import CONVERGED, RUNNING, State
+from jaxmix.solvers.bfgs import BFGS
+from jaxmix.solvers.candidates import Candidates
+from jaxmix.solvers.lbfgs import LBFGS
+from jaxmix.solvers.newton import Newton, spectrum
+from jaxmix.solvers.objective import Criterion, Scalar
+
+MOST_FOR_NEWTON = 200  # parameters
+_STINTS, _NEWTON_STINT, _LBFGS_STINT = 12, 20, 200
+_POLISH_STEPS = 100
+
+
+class Finished(NamedTuple):
+    """`hessian` is that of the loss, and is None where there are too many parameters for one."""
+
+    candidate: Candidates
+    gradient_norm: Scalar
+    hessian: Float[Array, "p p"] | None
+
+
+def _updated(old: Candidates, state: State, flaw: Array, signature: Array) -> Candidates:
+    converged, steps = state.status == CONVERGED, old.steps + state.steps
+    return Candidates(
+        state.raw, state.loss, flaw, signature, converged, steps, old.starts, old.unraced
+    )
+
+
+def finish(
+    one: Candidates, criterion: Criterion, judge: Criterion, patient: Bool[Array, ""]
+) -> Finished:
+    """Run Newton's method to a vanishing gradient. Unless `patient`, stop once degenerate."""
+    raw = one.raw.astype(float)
+    dense = len(raw) <= MOST_FOR_NEWTON
+    solver, stint = (Newton(), _NEWTON_STINT) if dense else (LBFGS(), _LBFGS_STINT)
+
+    def going(carry: tuple[State, Int[Array, ""], Array]) -> Array:
+        state, flaw, _ = carry
+        wanted = (one.starts > 0) & (patient | (flaw == 0))
+        return wanted & (state.status == RUNNING) & (state.steps < _STINTS * stint)
+
+    def go(carry: tuple[State, Int[Array, ""], Array]) -> tuple[State, Int[Array, ""], Array]:
+        state = solver.run(criterion, carry[0], stint)
+        return state, *judge.inspect(state.raw, thorough=True)
+
+    first = solver.init(raw), jnp.zeros((), jnp.int32), one.signature.astype(float)
+    state, flaw, signature = jax.lax.while_loop(going, go, first)
+    grad = state.memory.grad if dense else criterion.loss_and_grad(state.raw)[1]
+    hessian = state.memory.hessian if dense else None
+    return Finished(_updated(one, state, flaw, signature), jnp.abs(grad).max(), hessian)
+
+
+def polish(start: tuple[Finished, Scalar], criterion: Criterion, judge: Criterion) -> Candidates:
+    """Carry an optimum of the summary over to all rows, until the loss is within a tolerance.
+
+    The summary's Hessian stands in for the full one, so this takes a few gradients.
+    """
+    (one, _, hessian), tolerance = start
+    solver: BFGS | LBFGS
+    if hessian is None:
+        solver = LBFGS()
+        state = solver.init(one.raw)
+    else:
+        _, sizes, vectors = spectrum(hessian)
+        solver = BFGS()
+        state = solver.resume(one.raw, vectors / jnp.maximum(sizes, 1e-8) @ vectors.T, tolerance)
+    steps = jnp.where(one.flaw == 0, _POLISH_STEPS, 1) * (one.starts > 0)
+    state = solver.run(criterion, state, steps)
+    polished = _updated(one, state, *judge.inspect(state.raw, thorough=True))
+    return eqx.tree_at(lambda c: c.steps, polished, one.steps + jnp.maximum(state.steps - 1, 0))
+
+
+def log_likelihood(start: tuple[Raw, Int[Array, ""]], likelihood: Criterion) -> Scalar:
+    """Of one candidate, unless its place is vacant."""
+    raw, starts = start
+    return jax.lax.cond(starts > 0, likelihood.log_likelihood, lambda r: r[0] - jnp.inf, raw)

@@ -1,0 +1,140 @@
+"""The likelihood of any model on any data, accumulated over blocks of rows."""
+
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int, PyTree
+
+from jaxmix import numerics
+from jaxmix.data import Frame, Observations
+from jaxmix.data.angles import TAU
+from jaxmix.families.base import Raw, Working
+from jaxmix.models import Model
+from jaxmix.models.base import Evidence, Rows
+from jaxmix.solvers.objective import Criterion, Scalar
+
+BLOCK = 4096
+_PROBES = 6
+
+
+class Likelihood(Criterion):
+    """The negative log-likelihood for each unit of weight.
+
+    For counts in time, the log-likelihood is Σ cᵢ log Pᵢ − N log Σ eᵢPᵢ + N log D, where eᵢ is the
+    exposure of a bin and D the number of days observed.
+
+    Attributes:
+        total: N, the sum of the weights.
+        unit: The weight of one observation: 1, or less where the weights are proportions.
+        fused: Whether to use `numerics.row_sums` in its fused form.
+    """
+
+    model: Model
+    frame: Frame
+    rows: Rows
+    values: Float[Array, "d n"]
+    weights: Float[Array, " n"]
+    exposure: Float[Array, " n"] | None
+    total: Scalar
+    unit: Scalar
+    fused: bool = eqx.field(static=True)
+
+    @classmethod
+    def of(
+        cls, model: Model, data: Observations, frame: Frame, *, nodes: int, fused: bool
+    ) -> "Likelihood":
+        total, exposure = data.weights.sum(), data.exposure
+        if exposure is not None:
+            lengths = exposure if data.upper is None else exposure * (data.upper - data.values)[0]
+            exposure = exposure * (TAU / lengths.sum())  # in days, which gives the term N log D
+        elif data.size > BLOCK:
+            data = data.padded(-(-data.size // BLOCK) * BLOCK)
+        unit = jnp.minimum(1.0, total / (data.weights > 0).sum())
+        rows = model.rows(data, frame, nodes)
+        return cls(model, frame, rows, data.values, data.weights, exposure, total, unit, fused)
+
+    def log_likelihood(self, raw: Raw) -> Scalar:
+        return -self.total * self.loss(raw)
+
+    def working(self, raw: Raw) -> Working:
+        """Ready to broadcast against the rows."""
+        working = self.model.working(raw, self.frame, self.rows)
+        return jax.tree.map(lambda leaf: leaf.reshape(leaf.shape + (1,) * self.rows.axes), working)
+
+    def log_densities(self, raw: Raw) -> Float[Array, " n"]:
+        return self.model.log_density(self.working(raw), self.rows)
+
+    def log_joint(self, raw: Raw) -> Float[Array, "classes n"]:
+        return self.model.log_joint(self.working(raw), self.rows)
+
+    def accumulate(self, part: Callable[[Rows, Float[Array, " b"]], Any]) -> PyTree[Array]:
+        """Sum `part(rows, shares of the total weight)` over blocks, so that memory stays flat."""
+        if self.exposure is not None or self.weights.size <= BLOCK:
+            return part(self.rows, self.weights / self.total)
+
+        def block(index: Int[Array, ""]) -> PyTree[Array]:
+            rows, weights = jax.tree.map(
+                lambda leaf: jax.lax.dynamic_slice_in_dim(leaf, index * BLOCK, BLOCK, -1),
+                (self.rows, self.weights),
+            )
+            return part(rows, weights / self.total)
+
+        parts = jax.lax.map(block, jnp.arange(self.weights.size // BLOCK))
+        return jax.tree.map(lambda leaf: leaf.sum(0), parts)
+
+    def log_coverage(self, log_densities: Float[Array, " n"]) -> Scalar | float:
+        """log(Σ eᵢPᵢ / D): how far the observed intervals are from whole days."""
+        if self.exposure is None:
+            return 0.0
+        return numerics.log((self.exposure * jnp.exp(log_densities)).sum())
+
+    def loss(self, raw: Raw) -> Scalar:
+        working = self.working(raw)
+
+        def part(rows: Rows, shares: Float[Array, " b"]) -> Scalar:
+            logs = self.model.log_density(working, rows)
+            return self.log_coverage(logs) - weighted(shares, logs).sum()
+
+        return self.accumulate(part)
+
+    def loss_and_grad(self, raw: Raw) -> tuple[Scalar, Raw]:
+        """Reverse mode for each row and block, so that nothing is stored between blocks.
+
+        When fused, every row gets its own copy of the working parameters. Their cotangents are
+        then summed by `row_sums`, in one loop, and not by a reduction each.
+        """
+        working, to_raw = jax.vjp(self.working, raw)
+        working = jax.lax.optimization_barrier(working)  # or XLA may redo this work on every row
+        axes, fused = self.rows.axes, self.fused and self.model.fusable
+
+        def part(rows: Rows, shares: Float[Array, " b"]) -> tuple[Scalar, Working]:
+            points = shares.shape if rows.log_weights is None else rows.log_weights.shape
+            copies = jax.tree.map(
+                lambda a: jnp.broadcast_to(a, a.shape[:-axes] + points) if fused else a, working
+            )
+            logs, to_copies = jax.vjp(lambda w: self.model.log_density(w, rows), copies)
+            coverage, slopes = self.log_coverage(logs), -shares
+            if self.exposure is not None:
+                slopes += self.exposure * jnp.exp(logs - coverage)
+            sums = numerics.row_sums(to_copies(slopes)[0], fused=fused, axes=axes)
+            return coverage - weighted(shares, logs).sum(), sums
+
+        loss, sums = self.accumulate(part)
+        return loss, to_raw(jax.tree.map(lambda s, w: s.reshape(w.shape), sums, working))[0]
+
+    def inspect(self, raw: Raw, *, thorough: bool) -> tuple[Int[Array, ""], Float[Array, " s"]]:
+        log_joint = self.log_joint(raw)
+        evidence = Evidence(self.rows, self.values, self.weights, self.unit)
+        flaw = self.model.flaw(raw, self.frame, log_joint, evidence, thorough=thorough)
+        probes = ((np.arange(_PROBES) + 0.5) / _PROBES * self.weights.size).astype(int)
+        signature = numerics.log_sum_exp([log_joint[:, probes]])
+        return flaw, jnp.where(self.weights[probes] > 0, signature, 0)
+
+
+def weighted(weights: Float[Array, "*n"], logs: Float[Array, "*n"]) -> Float[Array, "*n"]:
+    """weights × logs, where no weight on an impossible value counts as zero."""
+    return weights * jnp.where((weights == 0) & ~jnp.isfinite(logs), 0, logs)

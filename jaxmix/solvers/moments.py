@@ -1,0 +1,75 @@
+"""The modified method of moments of Nagasaki et al. (2024), section 4.2."""
+
+import numbers
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from jaxmix.data import Observations
+from jaxmix.data.angles import TAU, Point
+from jaxmix.errors import InputError
+from jaxmix.families.base import Raw
+from jaxmix.models import Model
+from jaxmix.solvers.likelihood import Likelihood
+from jaxmix.solvers.objective import Criterion, Scalar
+
+
+class Moments(eqx.Module):
+    """Match the first `q` trigonometric moments, with weight cᵖ on the squared error of order p.
+
+    By default `q` is twice the number of components, and `c` is 0.9, as in the paper.
+    """
+
+    q: int | None = eqx.field(static=True, default=None)
+    c: float = eqx.field(static=True, default=0.9)
+
+    def __check_init__(self) -> None:
+        if self.q is not None and not (isinstance(self.q, numbers.Integral) and self.q >= 1):
+            raise InputError(f"The number of moments q must be a whole number ≥ 1; got {self.q!r}.")
+        if not 0 < self.c <= 1:
+            raise InputError(f"The moments' decay c must be above 0 and at most 1; got {self.c!r}.")
+
+    def orders(self, model: Model) -> int:
+        return self.q or 2 * model.components
+
+
+def empirical_moments(data: Observations, orders: int) -> Float[Array, "2 q"]:
+    """The means of cos pθ and sin pθ.
+
+    Bins count at their midpoints, divided by the sinc factor by which grouping shrinks a moment.
+    Counts in time count as rates.
+    """
+    rates = data.weights
+    if data.exposure is not None:
+        rates = rates / jnp.where(data.exposure > 0, data.exposure, 1)
+    rates, first = rates / rates.sum(), Point.at(data.midpoints()[0])
+
+    def next_order(power: Point, order: Scalar) -> tuple[Point, Float[Array, " 2"]]:
+        shares = rates
+        if data.upper is not None:
+            shrinkage = jnp.sinc(order * (data.upper - data.values)[0] / TAU)
+            shares = rates / jnp.maximum(shrinkage, 0.5)
+        return power.times(first), jnp.stack([(shares * part).sum() for part in power])
+
+    return jax.lax.scan(next_order, first, jnp.arange(1.0, orders + 1))[1].T
+
+
+class MomentError(Criterion):
+    """ETM, the weighted squared error of the moments: eq. (10). `judge` finds flaws."""
+
+    judge: Likelihood
+    empirical: Float[Array, "2 q"]
+    decay: float = eqx.field(static=True)
+
+    def fitted(self, raw: Raw) -> Float[Array, "2 q"]:
+        orders = self.empirical.shape[-1]
+        return self.judge.model.trigonometric_moments(raw, self.judge.frame, orders)
+
+    def loss(self, raw: Raw) -> Scalar:
+        emphasis = self.decay ** jnp.arange(1.0, self.empirical.shape[-1] + 1)
+        return (emphasis * (self.fitted(raw) - self.empirical) ** 2).sum()
+
+    def inspect(self, raw: Raw, *, thorough: bool) -> tuple[Int[Array, ""], Float[Array, " s"]]:
+        return self.judge.inspect(raw, thorough=thorough)

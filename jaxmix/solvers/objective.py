@@ -1,0 +1,47 @@
+"""What a solver minimises."""
+
+import abc
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from jaxmix.families.base import Raw
+
+Scalar = Float[Array, ""]
+
+_TANGENTS = 24  # Hessian columns computed at once, which bounds memory
+
+
+class Objective(eqx.Module):
+    """A loss of order one, as a function of a model's unconstrained parameters."""
+
+    @abc.abstractmethod
+    def loss(self, raw: Raw) -> Scalar: ...
+
+    def loss_and_grad(self, raw: Raw) -> tuple[Scalar, Raw]:
+        return jax.value_and_grad(self.loss)(raw)
+
+    def expansion(self, raw: Raw) -> tuple[Scalar, Raw, Float[Array, "p p"]]:
+        """The loss, its gradient and its Hessian."""
+        size = len(raw)
+        batches = -(-size // _TANGENTS)
+        width = -(-size // batches)
+
+        def column(tangent: Raw) -> tuple[tuple[Scalar, Raw], Raw]:
+            first, second = jax.jvp(self.loss_and_grad, (raw,), (tangent,))
+            return first, second[1]
+
+        basis = jnp.eye(batches * width, size, dtype=raw.dtype).reshape(batches, width, size)
+        (loss, grad), columns = jax.lax.map(jax.vmap(column, out_axes=(None, 0)), basis)
+        hessian = columns.reshape(-1, size)[:size]
+        return loss[0], grad[0], (hessian + hessian.T) / 2
+
+
+class Criterion(Objective):
+    """An objective that defines an estimator, and so can say what a solution is like."""
+
+    @abc.abstractmethod
+    def inspect(self, raw: Raw, *, thorough: bool) -> tuple[Int[Array, ""], Float[Array, " s"]]:
+        """The solution's `Flaw`, and a signature that does not depend on how it is labelled."""

@@ -1,0 +1,97 @@
+"""One estimation problem at three sizes: for the race, for its finalists, and in full."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxmix.data import Observations, summary
+from jaxmix.models import Model
+from jaxmix.solvers.likelihood import Likelihood
+from jaxmix.solvers.moments import MomentError, Moments, empirical_moments
+from jaxmix.solvers.objective import Criterion
+
+_CELLS = (256, 2048)
+_SUBSAMPLES = (2048, 16384)
+_POINTS = 256
+
+
+class Course(eqx.Module):
+    """All that a heat needs.
+
+    Attributes:
+        criterion: On the coarse summary.
+        likelihood: On the same summary.
+        guide: A cheap objective whose best optima make good starts.
+        points: Typical values of the data, for starts to centre on.
+    """
+
+    criterion: Criterion
+    likelihood: Likelihood
+    guide: MomentError | None
+    points: Float[Array, "d m"]
+
+
+class Problem(eqx.Module):
+    """`fine` is the criterion for finalists, and `likelihood` is that of every row."""
+
+    course: Course
+    fine: Criterion
+    likelihood: Likelihood
+    summarised: bool = eqx.field(static=True)
+    """Whether the optima of `fine` still have to be polished on every row."""
+
+    @property
+    def criterion(self) -> Criterion:
+        """The one that defines the estimate."""
+        return self.likelihood if self.summarised else self.fine
+
+
+def without_impossible_padding(model: Model, data: Observations) -> Observations:
+    """Rows of weight zero that the model cannot produce become copies of a row that it can."""
+    keep = model.covers(data) | (data.weights > 0)
+    spare = data.take(jnp.argmax(data.weights)[None])
+    cleaned = jax.tree.map(lambda own, other: jnp.where(keep, own, other), data, spare)
+    return cleaned.reweighted(data.weights)
+
+
+def _condensed(model: Model, data: Observations, level: int) -> Observations:
+    if len(data.values) == 1:
+        size = _CELLS[level]
+        return data if data.size <= size else summary.cells(data, size, circular=model.circular)
+    size = _SUBSAMPLES[level]
+    return data if data.size <= size else summary.subsample(data, size)
+
+
+def pose(
+    model: Model, data: Observations, moments: Moments | None, nodes: int, fused: bool
+) -> Problem:
+    """Summarise the data once. With `moments`, they are the criterion in place of likelihood."""
+    data = without_impossible_padding(model, data)
+    frame = jax.lax.stop_gradient(model.frame(data))
+    full = Likelihood.of(model, data, frame, nodes=nodes, fused=fused)
+
+    def likelihood(part: Observations) -> Likelihood:
+        if part is data:
+            return full
+        own = Likelihood.of(model, part, frame, nodes=nodes, fused=fused)
+        return eqx.tree_at(lambda objective: objective.unit, own, full.unit)
+
+    # Rounded values fill few bins, whose widths matter, so the finalists keep more of them.
+    kept = data.upper is not None and data.size <= _SUBSAMPLES[1]
+    fine_data = data if kept else _condensed(model, data, 1)
+    coarse_data = _condensed(model, fine_data, 0)
+    fine, coarse = likelihood(fine_data), likelihood(coarse_data)
+    # The square root gives small, distant clusters a better chance of a start.
+    typical = summary.representative_rows(jnp.sqrt(coarse_data.weights), _POINTS)
+    points = coarse_data.midpoints()[:, typical]
+
+    if moments is not None:
+        empirical = empirical_moments(data, moments.orders(model))
+        course = Course(MomentError(coarse, empirical, moments.c), coarse, None, points)
+        return Problem(course, MomentError(fine, empirical, moments.c), full, False)
+    guide = None
+    if model.has_moments:
+        source = fine_data if data.exposure is None else data
+        guide = MomentError(coarse, empirical_moments(source, Moments().orders(model)), Moments().c)
+    return Problem(Course(coarse, coarse, guide, points), fine, full, fine_data is not data)

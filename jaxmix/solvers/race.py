@@ -1,0 +1,150 @@
+"""One heat of the search: a few steps for every start, and more for the best quarter.
+
+Heats have a fixed size and do not depend on one another, so memory does not grow with the starts,
+and the result does not depend on how heats are shared among cores or devices.
+"""
+
+import math
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+
+from jaxmix.solvers.base import CONVERGED, FAILED, RUNNING, Solver, State
+from jaxmix.solvers.bfgs import BFGS
+from jaxmix.solvers.candidates import Candidates, distinct
+from jaxmix.solvers.problem import Course
+
+HEAT = 512
+FINALISTS = 32
+_UNRACED = 8  # random starts of each heat that always run to the end
+_GUIDED, _GUIDE_TRIALS, _GUIDE_STEPS = 2, 32, 40
+
+
+class Plan(eqx.Module):
+    """What fixes the shape of a heat's kernel.
+
+    Attributes:
+        size: Starts in a heat.
+        lanes: Starts that step together. It divides `size`, and has no effect on the result.
+        rounds: For each, how many starts run, and for how many steps.
+    """
+
+    solver: Solver
+    size: int = eqx.field(static=True)
+    lanes: int = eqx.field(static=True)
+    rounds: tuple[tuple[int, int], ...] = eqx.field(static=True)
+
+
+class Entries(NamedTuple):
+    """Who starts. The first `given` of `total` starts are the rows of `raw`, which is padded."""
+
+    key: PRNGKeyArray
+    total: Int[Array, ""]
+    given: Int[Array, ""]
+    raw: Float[Array, "g p"]
+    race: Bool[Array, ""]
+
+
+class Standings(NamedTuple):
+    finalists: Candidates
+    failed: Int[Array, ""]
+    unraced: Int[Array, ""]
+
+
+class _Lanes(NamedTuple):
+    state: State
+    flaw: Int[Array, " m"]
+    signature: Float[Array, "m s"]
+    live: Bool[Array, " m"]
+    protected: Bool[Array, " m"]
+    unraced: Bool[Array, " m"]
+
+
+def _line_up(index: Int[Array, ""], plan: Plan, course: Course, entries: Entries) -> _Lanes:
+    """Users' starts, then guided ones, then the unraced share, then the rest."""
+    model, frame = course.likelihood.model, course.likelihood.frame
+    shape = (plan.size, model.noise_size(frame))
+    noise = jax.random.uniform(jax.random.fold_in(entries.key, index), shape, jnp.float32)
+    raw = jax.vmap(model.start, (0, None, None))(noise.astype(float), course.points, frame)
+
+    number = index * plan.size + jnp.arange(plan.size)
+    place = number - jnp.maximum(entries.given, index * plan.size)  # among the random starts
+    if course.guide is not None:
+        solver, guide = BFGS(), course.guide
+        trials = jax.vmap(lambda r: solver.run(guide, solver.init(r), _GUIDE_STEPS))(
+            raw[-_GUIDE_TRIALS:]
+        )
+        best = trials.raw[jnp.argsort(trials.loss)[jnp.clip(place, 0, _GUIDED - 1)]]
+        raw = jnp.where((place < _GUIDED)[:, None], best, raw)
+        place -= _GUIDED
+    given = entries.raw[jnp.minimum(number, len(entries.raw) - 1)]
+    raw = jnp.where((number < entries.given)[:, None], given, raw)
+
+    live, protected = number < entries.total, (place < _UNRACED) | ~entries.race
+    flaw, signature = jax.tree.map(
+        lambda like: jnp.zeros((plan.size, *like.shape), like.dtype),
+        jax.eval_shape(lambda r: course.criterion.inspect(r, thorough=False), raw[0]),
+    )
+    state = jax.vmap(plan.solver.init)(raw)
+    return _Lanes(state, flaw, signature, live, protected, live & protected & (place >= 0))
+
+
+def heat(index: Int[Array, ""], plan: Plan, course: Course, entries: Entries) -> Standings:
+    """Race one heat. A start that converges early keeps its result, and frees its place."""
+
+    def advance(state: State, steps: Int[Array, ""]) -> tuple[State, Array, Array]:
+        state = plan.solver.run(course.criterion, state, steps)
+        return state, *course.criterion.inspect(state.raw, thorough=False)
+
+    def run_round(lanes: _Lanes, settings: tuple[Array, Array]) -> tuple[_Lanes, Array]:
+        quota, steps = settings
+        running = lanes.live & (lanes.state.status == RUNNING)
+        # Degenerate starts go behind all regular ones, however high their likelihood.
+        rank = jnp.where(running, jnp.where(lanes.protected, 0, 1 + (lanes.flaw > 0)), 3)
+        order = jnp.lexsort((lanes.state.loss, rank))
+        lanes = jax.tree.map(lambda leaf: leaf[order], lanes)
+        count = jnp.minimum(running.sum(), jnp.maximum(quota, (rank == 0).sum() + quota // 2))
+
+        def run_block(block: Int[Array, ""], parts: tuple) -> tuple:
+            first = block * plan.lanes
+            state = jax.tree.map(
+                lambda leaf: jax.lax.dynamic_slice_in_dim(leaf, first, plan.lanes), parts[0]
+            )
+            budget = jnp.where(first + jnp.arange(plan.lanes) < count, steps, 0)
+            return jax.tree.map(
+                lambda whole, part: jax.lax.dynamic_update_slice_in_dim(whole, part, first, 0),
+                parts,
+                jax.vmap(advance)(state, budget),
+            )
+
+        parts = jax.lax.fori_loop(0, -(-count // plan.lanes), run_block, lanes[:3])
+        return _Lanes(*parts, *lanes[3:]), count
+
+    schedule = tuple(jnp.array(column, jnp.int32) for column in zip(*plan.rounds, strict=True))
+    lanes, counts = jax.lax.scan(run_round, _line_up(index, plan, course, entries), schedule)
+
+    state = lanes.state
+    failed = lanes.live & (state.status == FAILED)
+    arrived = (state.status != RUNNING) | (jnp.arange(plan.size) < counts[-1]) | (lanes.flaw > 0)
+    arrived &= lanes.live & ~failed
+    finalists = Candidates(
+        state.raw,
+        jnp.where(arrived, state.loss, math.inf),
+        lanes.flaw,
+        lanes.signature,
+        state.status == CONVERGED,
+        state.steps,
+        arrived.astype(jnp.int32),
+        (arrived & lanes.unraced).astype(jnp.int32),
+    )
+    return Standings(distinct(finalists, FINALISTS), failed.sum(), lanes.unraced.sum())
+
+
+def combine(earlier: Standings, later: Standings) -> Standings:
+    both = jax.tree.map(lambda *pair: jnp.concatenate(pair), earlier.finalists, later.finalists)
+    return Standings(
+        distinct(both, FINALISTS), earlier.failed + later.failed, earlier.unraced + later.unraced
+    )

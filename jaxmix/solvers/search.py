@@ -1,0 +1,147 @@
+"""The multi-start search: race in heats on a summary, finish the best, and polish on all rows.
+
+Between kernels this does no arithmetic on arrays, so an executor may compile them one by one.
+"""
+
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+
+from jaxmix.errors import InputError
+from jaxmix.families.base import Params
+from jaxmix.solvers import finish, race
+from jaxmix.solvers.base import Solver
+from jaxmix.solvers.bfgs import BFGS
+from jaxmix.solvers.candidates import Candidates, distinct
+from jaxmix.solvers.em import EM, has_closed_update
+from jaxmix.solvers.executor import Executor
+from jaxmix.solvers.lbfgs import LBFGS
+from jaxmix.solvers.likelihood import Likelihood
+from jaxmix.solvers.newton import Newton
+from jaxmix.solvers.objective import Scalar
+from jaxmix.solvers.problem import Course, Problem
+
+SOLVERS: dict[str, Solver] = {"em": EM(), "bfgs": BFGS(), "lbfgs": LBFGS(), "newton": Newton()}
+
+_MOST_FOR_BFGS = 64  # parameters
+_LANES = 16
+_GIVEN = 16  # users' starts are padded to a multiple of this, so that they share kernels
+
+
+class Outcome(NamedTuple):
+    """`optima` are in order, best first, and `best` is the first of them with its derivatives."""
+
+    best: finish.Finished
+    optima: Candidates
+    log_likelihoods: Float[Array, " m"]
+    failed: Int[Array, ""]
+    unraced: Int[Array, ""]
+
+
+def default_starts(components: int) -> int:
+    return 1000 * max(1, components - 1)
+
+
+def plan_heats(course: Course, solver: str, total: int, *, wide: bool) -> race.Plan:
+    criterion, likelihood = course.criterion, course.likelihood
+    size = likelihood.model.size(likelihood.frame)
+    by_likelihood = isinstance(criterion, Likelihood)
+    if solver == "auto":
+        closed = by_likelihood and has_closed_update(likelihood)
+        solver = "em" if closed else "bfgs" if size <= _MOST_FOR_BFGS else "lbfgs"
+    if solver not in SOLVERS:
+        raise InputError(f"There is no solver {solver!r}. Use one of: auto, {', '.join(SOLVERS)}.")
+    if solver == "em" and not by_likelihood:
+        raise InputError("EM maximises a likelihood. For the method of moments, leave solver out.")
+    first = {"em": 8, "newton": 5}.get(solver, 10 + size)
+    starts = min(race.HEAT, max(race.FINALISTS, 1 << (total - 1).bit_length()))
+    rounds = (
+        (starts, first),
+        (max(starts // 4, 24), 2 * first),
+        (max(starts // 16, 16), 8 * first),
+    )
+    return race.Plan(SOLVERS[solver], starts, starts if wide else _LANES, rounds)
+
+
+def _given_raw(given: Params, likelihood: Likelihood) -> Float[Array, "g p"]:
+    raw = jax.vmap(likelihood.model.to_raw, (0, None))(given, likelihood.frame)
+    return jnp.pad(raw, ((0, -len(raw) % _GIVEN), (0, 0)))
+
+
+def _tolerances(finished: finish.Finished, total: Scalar) -> Float[Array, " m"]:
+    """1e−4 in the log-likelihood for an also-ran, and all the way for the likely winner."""
+    loss = jnp.where(finished.candidate.flaw == 0, finished.candidate.loss, jnp.inf)
+    eps = jnp.finfo(loss.dtype).eps
+    loose = jnp.maximum(jnp.minimum(2e-4 / total, 1e-9), eps / 50)
+    return jnp.where(loss == loss.min(), eps**1.25, loose)
+
+
+def _ranked(candidates: Candidates) -> tuple[Candidates, Candidates, Int[Array, ""]]:
+    """The distinct optima, the best of them, and the starts whose finish was not finite."""
+    lost = jnp.where(jnp.isfinite(candidates.loss), 0, candidates.starts).sum()
+    optima = distinct(candidates, race.FINALISTS)
+    return optima, optima.take(0), lost
+
+
+def _likeliest_first(
+    optima: Candidates, scores: Float[Array, " m"]
+) -> tuple[Candidates, Candidates, Float[Array, " m"]]:
+    """Moment equations can have several exact solutions. Of those, prefer the likeliest."""
+    tied = (optima.loss <= optima.loss[0] + 1e-14) & ((optima.flaw > 0) == (optima.flaw[0] > 0))
+    order = jnp.argsort(jnp.where(tied, -scores, jnp.inf))
+    return optima.take(order), optima.take(order[0]), scores[order]
+
+
+def _conclude(
+    best: finish.Finished,
+    optima: Candidates,
+    scores: Float[Array, " m"] | None,
+    total: Scalar,
+    standings: race.Standings,
+    lost: Int[Array, ""],
+) -> Outcome:
+    steps = best.candidate.steps - 1  # the last evaluation only confirmed convergence
+    best = eqx.tree_at(lambda b: b.candidate.steps, best, steps)
+    optima = jax.tree.map(lambda leaf, own: leaf.at[0].set(own), optima, best.candidate)
+    scores = -total * optima.loss if scores is None else scores
+    return Outcome(best, optima, scores, standings.failed + lost, standings.unraced)
+
+
+def search(
+    run: Executor,
+    problem: Problem,
+    key: PRNGKeyArray,
+    *,
+    starts: int,
+    given: Params | None = None,
+    solver: str = "auto",
+    raced: bool | Bool[Array, ""] = True,
+) -> Outcome:
+    """Search from `starts` random starts, and from those `given`, stacked along a first axis."""
+    course, fine, likelihood = problem.course, problem.fine, problem.likelihood
+    count, raw = 0, np.zeros((_GIVEN, likelihood.model.size(likelihood.frame)))
+    if given is not None:
+        count, raw = len(jax.tree.leaves(given)[0]), run.call(_given_raw, given, course.likelihood)
+    total = starts + count
+    plan = plan_heats(course, solver, total, wide=run.wide)
+    entries = race.Entries(key, np.int32(total), np.int32(count), raw, np.bool_(raced))
+    standings = run.for_race(likelihood.frame).fold(
+        race.heat, race.combine, -(-total // plan.size), plan, course, entries
+    )
+
+    finished = run.each(finish.finish, standings.finalists, fine, fine, np.False_)
+    candidates = finished.candidate
+    if problem.summarised:
+        tolerances = run.call(_tolerances, finished, likelihood.total)
+        candidates = run.each(finish.polish, (finished, tolerances), likelihood, fine)
+    optima, leader, lost = run.call(_ranked, candidates)
+    scores = None
+    if not isinstance(fine, Likelihood):
+        scores = run.each(finish.log_likelihood, (optima.raw, optima.starts), likelihood)
+        optima, leader, scores = run.call(_likeliest_first, optima, scores)
+    best = run.call(finish.finish, leader, problem.criterion, fine, np.bool_(scores is None))
+    return run.call(_conclude, best, optima, scores, likelihood.total, standings, lost)
