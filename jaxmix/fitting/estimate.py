@@ -20,6 +20,7 @@ from jaxmix.fitting.verdict import verdict
 from jaxmix.models import Model
 from jaxmix.models.degeneracy import Flaw
 from jaxmix.runtime import Runner, seed_key
+from jaxmix.solvers.executor import once
 from jaxmix.solvers.likelihood import Likelihood
 from jaxmix.solvers.moments import MomentError, Moments
 from jaxmix.solvers.problem import Problem, pose
@@ -118,6 +119,7 @@ def _check_moments(moments: Moments, model: Model, data: Observations) -> None:
         )
 
 
+@once
 def _quadrature_error(likelihood: Likelihood, data: Observations, raw: Raw, nodes: int) -> Array:
     finer = Likelihood.of(likelihood.model, data, likelihood.frame, nodes=nodes, fused=False)
     return abs(finer.log_likelihood(raw) - likelihood.log_likelihood(raw))
@@ -160,12 +162,14 @@ def _search(
         nodes = min(4 * nodes, _MOST_NODES)
 
 
+@once
 def _describe(model: Model, frame: Frame, raws: Float[Array, "m p"]) -> tuple[Params, Params]:
     """The parameters of every optimum, and what is derived from the first."""
     params = jax.vmap(lambda raw: model.sorted(model.to_params(raw, frame)))(raws)
     return params, model.derived(jax.tree.map(lambda leaf: leaf[0], params))
 
 
+@once
 def _moment_table(criterion: MomentError, raw: Raw) -> MomentTable:
     fitted = criterion.fitted(raw).T
     return MomentTable(criterion.decay, criterion.empirical.T, fitted, criterion.loss(raw))

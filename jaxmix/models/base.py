@@ -4,6 +4,7 @@ import abc
 from typing import Literal
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, PyTree
 
@@ -121,7 +122,9 @@ class Model(eqx.Module):
         return log_sum_exp(self.terms(working, rows))
 
     def log_joint(self, working: Working, rows: Rows) -> Float[Array, "classes n"]:
-        return jnp.concatenate(self.terms(working, rows))
+        # A concatenation that is fused into a loop keeps that loop scalar.
+        fence = jax.lax.optimization_barrier
+        return fence(jnp.concatenate(fence(self.terms(working, rows))))
 
     @abc.abstractmethod
     def flaw(

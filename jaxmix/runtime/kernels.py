@@ -1,6 +1,7 @@
 """Compiling a function once for each kind of argument."""
 
 import functools
+import math
 import threading
 from collections.abc import Callable
 from typing import Any
@@ -9,38 +10,58 @@ import equinox as eqx
 import jax
 import numpy as np
 
-# Measured on the likelihood kernels: the older emitters vectorise a reduction with several
-# outputs, which the newer ones leave scalar, and they compile in half the time.
+# Each of these was measured on the likelihood kernels.
 _CPU_OPTIONS = {
+    # The older emitters vectorise a reduction with several outputs, and compile in half the time.
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_parallel_codegen_split_count": 4,
+    # Barriers must outlast fusion, or a parameter's sine is taken again for every row. Our own
+    # threads keep the cores busy, and a plain reduction is faster than a tree of them.
+    "xla_disable_hlo_passes": (
+        "cse_barrier_expander,cpu-parallel-task-assigner,tree_reduction_rewriter"
+    ),
 }
+_SMALL = 50_000  # numbers in the arguments of a kernel that is not worth optimising
 
 
 @functools.cache
-def compiler_options() -> dict[str, Any]:
-    """The tuning for a CPU. It is empty on other devices, and where XLA no longer knows it."""
+def tuned() -> bool:
+    """Whether the tuning for a CPU applies. It does not where XLA no longer knows it."""
     if jax.default_backend() != "cpu":
-        return {}
+        return False
+    probe = jax.jit(lambda x: jax.lax.optimization_barrier(-x) * x, compiler_options=_CPU_OPTIONS)
     try:
-        jax.jit(lambda x: x, compiler_options=_CPU_OPTIONS).lower(np.int32(0)).compile()
+        probe.lower(np.int32(0)).compile()
     except jax.errors.JaxRuntimeError:
+        return False
+    return True
+
+
+def _options(function: Callable[..., Any], shapes: tuple) -> dict[str, Any]:
+    if not tuned():
         return {}
-    return _CPU_OPTIONS
+    if not getattr(function, "runs_once", False):
+        return _CPU_OPTIONS
+    if sum(math.prod(shape) for shape, _ in shapes) < _SMALL:
+        return _CPU_OPTIONS | {"xla_backend_optimization_level": 0}
+    return _CPU_OPTIONS | {"xla_disable_hlo_passes": "cse_barrier_expander"}
 
 
 class Kernel:
     """A function with its static arguments bound, which takes a flat list of arrays."""
 
-    def __init__(self, function: Callable[..., Any], structure: Any, static: tuple) -> None:
+    def __init__(
+        self, function: Callable[..., Any], structure: Any, static: tuple, shapes: tuple
+    ) -> None:
         def flat(*arrays: Any) -> list[Any]:
             result = function(*_joined(structure, static, arrays))
             outputs, *self._result = _split(result)
             return outputs
 
         flat.__name__ = getattr(function, "__name__", "kernel")
-        self.jitted = jax.jit(flat, compiler_options=compiler_options())
+        self.jitted = jax.jit(flat, compiler_options=_options(function, shapes))
         self._result: list[Any] = []
         self._compiling = threading.Lock()
         self._ready = False
@@ -67,8 +88,10 @@ def _joined(structure: Any, static: tuple, arrays: Any) -> Any:
 
 
 @functools.lru_cache(maxsize=512)
-def _kernel(function: Callable[..., Any], structure: Any, static: tuple, *_: Any) -> Kernel:
-    return Kernel(function, structure, static)
+def _kernel(
+    function: Callable[..., Any], structure: Any, static: tuple, shapes: tuple, x64: bool
+) -> Kernel:
+    return Kernel(function, structure, static, shapes)
 
 
 _lookup = threading.Lock()

@@ -32,7 +32,8 @@ def seed_key(seed: Any) -> np.ndarray:
 
 def padded_size(n: int) -> int:
     """The next of a few sizes, so that data of nearly equal lengths share their kernels."""
-    step = max(32, BLOCK if n > BLOCK else 0, 1 << max(n.bit_length() - 4, 0))
+    # Vector loops take 64 rows at a time, and leave what remains to a scalar loop.
+    step = max(64, BLOCK if n > BLOCK else 0, 1 << max(n.bit_length() - 4, 0))
     return -(-n // step) * step
 
 
@@ -69,7 +70,7 @@ class Runner(Executor):
 
     @property
     def fused(self) -> bool:  # type: ignore[override]
-        return bool(kernels.compiler_options())
+        return kernels.tuned()
 
     def for_race(self, frame: Frame) -> "Runner":
         center, spread = np.asarray(frame.center), np.asarray(frame.spread)
@@ -149,4 +150,7 @@ class Runner(Executor):
             stacks = self._results(_batched(kernel), list(calls), shared, "Searching")
             singles = (jax.tree.map(lambda x, i=i: x[i], s) for s in stacks for i in range(width))
             results = (result for _, result in zip(indices, singles, strict=False))
-        return functools.reduce(functools.partial(self.call, combine), results)
+        total = functools.reduce(functools.partial(self.call, combine), results)
+        return _on_arrays(
+            lambda leaf: leaf.astype(float) if leaf.dtype.kind == "f" else leaf, total
+        )

@@ -47,7 +47,7 @@ def autodiff_update(
 
 def closed_update(likelihood: Likelihood, raw: Raw) -> tuple[Scalar, Raw]:
     """The loss at `raw`, and the model's own M-step, from one pass over the data."""
-    model, working = likelihood.model, jax.lax.optimization_barrier(likelihood.working(raw))
+    model, working = likelihood.model, likelihood.working(raw)
 
     def part(rows: Rows, shares: Float[Array, " b"]) -> Any:
         logs, probabilities = numerics.normalised(model.terms(working, rows))

@@ -1,12 +1,20 @@
 """How the search's kernels get run. The search is written once, against this interface."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 
 from jaxmix.data import Frame
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def once(kernel: Function) -> Function:
+    """Mark a kernel that makes one pass over its arguments, and so costs more to compile than to run."""
+    kernel.runs_once = True  # type: ignore[attr-defined]
+    return kernel
 
 
 class Executor:

@@ -39,7 +39,7 @@ def finish(
     one: Candidates, criterion: Criterion, judge: Criterion, patient: Bool[Array, ""]
 ) -> Finished:
     """Run Newton's method to a vanishing gradient. Unless `patient`, stop once degenerate."""
-    raw = one.raw.astype(float)
+    raw = one.raw
     dense = len(raw) <= MOST_FOR_NEWTON
     solver, stint = (Newton(), _NEWTON_STINT) if dense else (LBFGS(), _LBFGS_STINT)
 
@@ -52,7 +52,7 @@ def finish(
         state = solver.run(criterion, carry[0], stint)
         return state, *judge.inspect(state.raw, thorough=True)
 
-    first = solver.init(raw), jnp.zeros((), jnp.int32), one.signature.astype(float)
+    first = solver.init(raw), jnp.zeros((), jnp.int32), one.signature
     state, flaw, signature = jax.lax.while_loop(going, go, first)
     grad = state.memory.grad if dense else criterion.loss_and_grad(state.raw)[1]
     hessian = state.memory.hessian if dense else None

@@ -63,6 +63,7 @@ class Likelihood(Criterion):
     def working(self, raw: Raw) -> Working:
         """Ready to broadcast against the rows."""
         working = self.model.working(raw, self.frame, self.rows)
+        working = jax.lax.optimization_barrier(working)  # or XLA redoes this work on every row
         return jax.tree.map(lambda leaf: leaf.reshape(leaf.shape + (1,) * self.rows.axes), working)
 
     def log_densities(self, raw: Raw) -> Float[Array, " n"]:
@@ -108,7 +109,6 @@ class Likelihood(Criterion):
         then summed by `row_sums`, in one loop, and not by a reduction each.
         """
         working, to_raw = jax.vjp(self.working, raw)
-        working = jax.lax.optimization_barrier(working)  # or XLA may redo this work on every row
         axes, fused = self.rows.axes, self.fused and self.model.fusable
 
         def part(rows: Rows, shares: Float[Array, " b"]) -> tuple[Scalar, Working]:

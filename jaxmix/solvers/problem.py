@@ -5,8 +5,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxmix.data import Observations, summary
+from jaxmix.data import Observations, histogram, summary
 from jaxmix.models import Model
+from jaxmix.solvers.executor import once
 from jaxmix.solvers.likelihood import Likelihood
 from jaxmix.solvers.moments import MomentError, Moments, empirical_moments
 from jaxmix.solvers.objective import Criterion
@@ -57,17 +58,21 @@ def without_impossible_padding(model: Model, data: Observations) -> Observations
 
 def _condensed(model: Model, data: Observations, level: int) -> Observations:
     if len(data.values) == 1:
-        size = _CELLS[level]
-        return data if data.size <= size else summary.cells(data, size, circular=model.circular)
+        if data.size <= _CELLS[level]:
+            return data
+        if model.circular and data.upper is None and data.size > 2 * histogram.ARCS:
+            data = histogram.even_arcs(data)
+        size = _CELLS[level] // 2 if model.components <= 2 else _CELLS[level]
+        return summary.cells(data, size, circular=model.circular)
     size = _SUBSAMPLES[level]
     return data if data.size <= size else summary.subsample(data, size)
 
 
+@once
 def pose(
     model: Model, data: Observations, moments: Moments | None, nodes: int, fused: bool
 ) -> Problem:
     """Summarise the data once. With `moments`, they are the criterion in place of likelihood."""
-    data = without_impossible_padding(model, data)
     frame = jax.lax.stop_gradient(model.frame(data))
     full = Likelihood.of(model, data, frame, nodes=nodes, fused=fused)
 

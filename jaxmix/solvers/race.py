@@ -15,6 +15,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 from jaxmix.solvers.base import CONVERGED, FAILED, RUNNING, Solver, State
 from jaxmix.solvers.bfgs import BFGS
 from jaxmix.solvers.candidates import Candidates, distinct
+from jaxmix.solvers.executor import once
 from jaxmix.solvers.problem import Course
 
 HEAT = 512
@@ -143,6 +144,7 @@ def heat(index: Int[Array, ""], plan: Plan, course: Course, entries: Entries) ->
     return Standings(distinct(finalists, FINALISTS), failed.sum(), lanes.unraced.sum())
 
 
+@once
 def combine(earlier: Standings, later: Standings) -> Standings:
     both = jax.tree.map(lambda *pair: jnp.concatenate(pair), earlier.finalists, later.finalists)
     return Standings(

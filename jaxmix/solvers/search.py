@@ -18,7 +18,7 @@ from jaxmix.solvers.base import Solver
 from jaxmix.solvers.bfgs import BFGS
 from jaxmix.solvers.candidates import Candidates, distinct
 from jaxmix.solvers.em import EM, has_closed_update
-from jaxmix.solvers.executor import Executor
+from jaxmix.solvers.executor import Executor, once
 from jaxmix.solvers.lbfgs import LBFGS
 from jaxmix.solvers.likelihood import Likelihood
 from jaxmix.solvers.newton import Newton
@@ -28,7 +28,7 @@ from jaxmix.solvers.problem import Course, Problem
 SOLVERS: dict[str, Solver] = {"em": EM(), "bfgs": BFGS(), "lbfgs": LBFGS(), "newton": Newton()}
 
 _MOST_FOR_BFGS = 64  # parameters
-_LANES = 16
+_LANES = 32
 _GIVEN = 16  # users' starts are padded to a multiple of this, so that they share kernels
 
 
@@ -67,11 +67,13 @@ def plan_heats(course: Course, solver: str, total: int, *, wide: bool) -> race.P
     return race.Plan(SOLVERS[solver], starts, starts if wide else _LANES, rounds)
 
 
+@once
 def _given_raw(given: Params, likelihood: Likelihood) -> Float[Array, "g p"]:
     raw = jax.vmap(likelihood.model.to_raw, (0, None))(given, likelihood.frame)
     return jnp.pad(raw, ((0, -len(raw) % _GIVEN), (0, 0)))
 
 
+@once
 def _tolerances(finished: finish.Finished, total: Scalar) -> Float[Array, " m"]:
     """1e−4 in the log-likelihood for an also-ran, and all the way for the likely winner."""
     loss = jnp.where(finished.candidate.flaw == 0, finished.candidate.loss, jnp.inf)
@@ -80,6 +82,7 @@ def _tolerances(finished: finish.Finished, total: Scalar) -> Float[Array, " m"]:
     return jnp.where(loss == loss.min(), eps**1.25, loose)
 
 
+@once
 def _ranked(candidates: Candidates) -> tuple[Candidates, Candidates, Int[Array, ""]]:
     """The distinct optima, the best of them, and the starts whose finish was not finite."""
     lost = jnp.where(jnp.isfinite(candidates.loss), 0, candidates.starts).sum()
@@ -87,6 +90,7 @@ def _ranked(candidates: Candidates) -> tuple[Candidates, Candidates, Int[Array, 
     return optima, optima.take(0), lost
 
 
+@once
 def _likeliest_first(
     optima: Candidates, scores: Float[Array, " m"]
 ) -> tuple[Candidates, Candidates, Float[Array, " m"]]:
@@ -96,6 +100,7 @@ def _likeliest_first(
     return optima.take(order), optima.take(order[0]), scores[order]
 
 
+@once
 def _conclude(
     best: finish.Finished,
     optima: Candidates,

@@ -15,7 +15,7 @@ from jaxmix.families.base import Params
 from jaxmix.models import Model
 from jaxmix.solvers.executor import Executor
 from jaxmix.solvers.moments import Moments
-from jaxmix.solvers.problem import pose
+from jaxmix.solvers.problem import pose, without_impossible_padding
 from jaxmix.solvers.search import default_starts, search
 
 
@@ -123,7 +123,7 @@ def _solve(
         upper = jnp.where(data.upper < data.values, data.upper + TAU, data.upper)
         data = eqx.tree_at(lambda d: d.upper, data, upper)
     run = Executor()
-    problem = pose(model, data, moments, nodes, run.fused)
+    problem = pose(model, without_impossible_padding(model, data), moments, nodes, run.fused)
     outcome = search(run, problem, key, starts=starts, given=init, solver=solver, raced=race)
     best = outcome.best.candidate
     found = (best.starts > 0) & jnp.isfinite(best.loss)
