@@ -1,0 +1,62 @@
+"""Tables and file names for `--out`, in which a user's text stays text."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from jaxmix.io.results import Entry
+
+
+def to_csv(frame: pd.DataFrame) -> str:
+    """CSV in which a spreadsheet takes no group name for a formula."""
+    if "group" in frame:
+        names = {name: _inert(name) for name in frame["group"].dropna().unique()}
+        frame = frame.assign(group=frame["group"].map(names))
+    return frame.to_csv(index=False, lineterminator="\n")
+
+
+def parameter_table(entries: Iterable[Entry]) -> pd.DataFrame:
+    """One row for each number in each fit's parameters and derived quantities."""
+    rows = [
+        (entry.group, entry.fit.model.components, name + _subscript(index), value)
+        for entry in entries
+        for name, values in {**entry.fit.params, **entry.fit.derived}.items()
+        for index, value in np.ndenumerate(values)
+    ]
+    return pd.DataFrame(rows, columns=["group", "components", "parameter", "value"])
+
+
+def optima_table(entries: Iterable[Entry]) -> pd.DataFrame:
+    """One row for each distinct optimum of each fit."""
+    keys = ["log_likelihood", "starts", "degenerate"]
+    rows = [
+        (entry.group, entry.fit.model.components, *(optimum[key] for key in keys))
+        for entry in entries
+        for optimum in entry.report()["optima"]
+    ]
+    return pd.DataFrame(rows, columns=["group", "components", *keys])
+
+
+def file_stems(prefix: str, groups: Iterable[str | None]) -> list[str]:
+    """A file name for each group: harmless as a path, and distinct even if case is ignored."""
+    stems: dict[str, str] = {}
+    for group in groups:
+        plain = re.sub(r"\W+", "-", group or "", flags=re.ASCII).strip("-")[:60]
+        stem = base = f"{prefix}-{plain}" if plain else prefix
+        copy = 1
+        while stem.lower() in stems:
+            copy += 1
+            stem = f"{base}-{copy}"
+        stems[stem.lower()] = stem
+    return list(stems.values())
+
+
+def _subscript(index: tuple[int, ...]) -> str:
+    return "".join(f"[{i}]" for i in index)
+
+
+def _inert(text: str) -> str:
+    formula = text.startswith(("=", "+", "-", "@")) and not re.fullmatch(r"[+-][\d.]+", text)
+    return f"'{text}" if formula else text

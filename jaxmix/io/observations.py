@@ -1,0 +1,204 @@
+"""From the columns of a table to what `fit` takes: values or intervals, angles in radians."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxmix.data import Binned
+from jaxmix.errors import InputError, Notice
+from jaxmix.io.counts import bin_times, interval_width
+from jaxmix.io.table import Column, Table
+from jaxmix.io.times import (
+    RADIANS_A_SECOND,
+    Times,
+    holds_times,
+    parse_duration,
+    parse_times,
+)
+
+_TURN = {"radians": 2 * np.pi, "degrees": 360.0, "hours": 24.0}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What the columns of a table mean. The fields are the options of `jaxmix fit`."""
+
+    columns: tuple[str, ...]
+    circular: bool
+    unit: str | None = None
+    count: str | None = None
+    bin_width: str | None = None
+    weight: str | None = None
+    resolution: str | None = None
+
+    def __post_init__(self) -> None:
+        several = len(self.columns) > 1
+        if self.circular and several:
+            raise InputError("a circular model takes one --column.")
+        if len(set(self.columns)) < len(self.columns):
+            raise InputError("a --column is named twice. Name each once.")
+        if self.unit and not self.circular:
+            raise InputError("--unit is for angles. Leave it out, or choose a circular model.")
+        if self.bin_width and not self.count:
+            raise InputError("--bin-width is the width of a count's interval. Add --count.")
+        if self.count and self.weight:
+            raise InputError("--count and --weight both say how often a row occurs. Give one.")
+        if self.count and self.resolution:
+            raise InputError("--count and --resolution both make intervals. Give one.")
+        if several and (self.count or self.resolution):
+            raise InputError("--count and --resolution take one --column.")
+
+    def check(self, table: Table) -> None:
+        """Raise if the table lacks a column."""
+        for name in (*self.columns, self.count, self.weight):
+            if name is not None:
+                table.column(name)
+
+
+class Observations(NamedTuple):
+    """The arguments of `fit` and `plot`, and what the user should know about the reading."""
+
+    data: Float[np.ndarray, "n *d"] | Binned
+    weights: Float[np.ndarray, " n"] | None = None
+    unit: str | None = None
+    notices: tuple[Notice, ...] = ()
+
+
+def read_observations(table: Table, layout: Layout) -> Observations:
+    """One observation, or one interval, for each row of the table."""
+    name = layout.count or layout.weight
+    frequencies = None if name is None else table.column(name).frequencies()
+    columns = [table.column(name) for name in layout.columns]
+    if not layout.circular:
+        return _read_linear(columns, frequencies, layout)
+    if holds_times(columns[0]):
+        if layout.unit not in (None, "hours"):
+            raise columns[0].error(0, f"these are times, not {layout.unit}. Leave out --unit.")
+        return _read_times(columns[0], parse_times(columns[0]), "clock", frequencies, layout)
+    return _read_angles(columns[0], frequencies, layout)
+
+
+def _read_linear(
+    columns: list[Column], frequencies: Float[np.ndarray, " n"] | None, layout: Layout
+) -> Observations:
+    for column in columns:
+        if holds_times(column):
+            raise column.error(0, "these are times of day. Choose a circular model for them.")
+    if len(columns) > 1:
+        return Observations(np.column_stack([column.numbers() for column in columns]), frequencies)
+    values = columns[0].numbers()
+    counts = np.ones_like(values) if frequencies is None else frequencies
+    if layout.count:
+        given = _length(layout.bin_width, "--bin-width")
+        width = interval_width(columns[0], values, given)
+        return Observations(Binned(values, values + width, counts))
+    if resolution := _length(layout.resolution, "--resolution"):
+        # A measurement that is never negative was not rounded up from below zero.
+        floor = 0.0 if (values >= 0).all() else -np.inf
+        lower = np.maximum(floor, values - resolution / 2)
+        return Observations(Binned(lower, values + resolution / 2, counts))
+    return Observations(values, frequencies)
+
+
+def _read_angles(
+    column: Column, frequencies: Float[np.ndarray, " n"] | None, layout: Layout
+) -> Observations:
+    values = column.numbers()
+    unit = layout.unit or "radians"
+    turn = _TURN[unit]
+    notices = _check_unit(column, values, layout.unit)
+    values = values % turn
+    if unit == "hours":
+        read = _read_times(column, Times(values * 3600), unit, frequencies, layout)
+        return read._replace(notices=notices)
+    scale = 2 * np.pi / turn
+    if layout.count and frequencies is not None:
+        given = _length(layout.bin_width, "--bin-width", turn)
+        width = interval_width(column, values, given, period=turn)
+        data = Binned(values * scale, (values + width) * scale, frequencies)
+        return Observations(data, None, unit, notices)
+    if resolution := _length(layout.resolution, "--resolution", turn):
+        arcs = _arcs(values * scale, resolution * scale, frequencies)
+        return Observations(arcs, None, unit, notices)
+    return Observations(values * scale, frequencies, unit, notices)
+
+
+def _read_times(
+    column: Column,
+    times: Times,
+    unit: str,
+    frequencies: Float[np.ndarray, " n"] | None,
+    layout: Layout,
+) -> Observations:
+    if layout.count and frequencies is not None:
+        width = _seconds(layout.bin_width, "--bin-width", unit)
+        return Observations(bin_times(column, times, frequencies, width), None, unit)
+    angles = times.seconds * RADIANS_A_SECOND
+    if resolution := _seconds(layout.resolution, "--resolution", unit):
+        return Observations(_arcs(angles, resolution * RADIANS_A_SECOND, frequencies), None, unit)
+    return Observations(angles, frequencies, unit)
+
+
+def _check_unit(
+    column: Column, values: Float[np.ndarray, " n"], unit: str | None
+) -> tuple[Notice, ...]:
+    """Numbers beyond a whole turn are often in another unit, or codes for a missing value."""
+    beyond = np.abs(values) > _TURN[unit or "radians"] * 1.001
+    if unit is None:
+        if beyond.any():
+            row = int(beyond.argmax())
+            raise column.error(
+                row,
+                f"{column.cell(row)} is too large for radians, and no unit was given. "
+                "Add --unit degrees, --unit hours or --unit radians.",
+            )
+        message = f"Column {column.name!r} was read as radians. Give --unit to say what it is."
+        return (Notice("unit-assumed", message),)
+    if not beyond.any():
+        return ()
+    row = int(beyond.argmax())
+    remedy = (
+        "If they are degrees or hours, give --unit degrees or --unit hours."
+        if unit == "radians"
+        else "Check the unit, and remove any codes for a missing value."
+    )
+    message = (
+        f"{beyond.sum():,} of {len(values):,} values are beyond a whole turn in {unit} and were "
+        f"wrapped, the first being {column.cell(row)} ({column.place(row)}). {remedy}"
+    )
+    return (Notice("units", message),)
+
+
+def _arcs(
+    angles: Float[np.ndarray, " n"], width: float, counts: Float[np.ndarray, " n"] | None
+) -> Binned:
+    """The arc centred on each angle. One about zero reaches back across the cut."""
+    lower = (angles - width / 2) % (2 * np.pi)
+    return Binned(lower, lower + width, np.ones_like(angles) if counts is None else counts)
+
+
+def _length(text: str | None, option: str, limit: float = np.inf) -> float | None:
+    """An option's value as a length in the unit of the column."""
+    if text is None:
+        return None
+    try:
+        length = float(text)
+    except ValueError:
+        length = np.nan
+    if not 0 < length < limit:
+        below = f" below {limit:g}" if np.isfinite(limit) else ""
+        raise InputError(
+            f"{option} must be a positive number{below}, in the column's unit; got {text!r}."
+        )
+    return length
+
+
+def _seconds(text: str | None, option: str, unit: str) -> float | None:
+    """An option's value as seconds. A bare number has a meaning only beside a column of hours."""
+    if text is None:
+        return None
+    if unit == "hours" and text.replace(".", "", 1).isdigit():
+        text += "h"
+    return parse_duration(text, option)

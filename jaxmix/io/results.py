@@ -1,0 +1,101 @@
+"""Saved fits. One file holds every fit of a run; loading it runs no code from it."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from jaxmix.errors import InputError
+from jaxmix.fitting import Fit
+from jaxmix.io.documents import read_document, write_document
+from jaxmix.io.files import StrPath
+
+FORMAT = "jaxmix-result"
+VERSION = 1
+
+
+class Entry(NamedTuple):
+    """A fit and its place in a run."""
+
+    fit: Fit
+    group: str | None = None
+    selected: bool = True
+
+    def report(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        return {**self.fit.report(), "group": self.group, "selected": self.selected}
+
+
+@dataclass(frozen=True)
+class Result:
+    """Every fit of a run, why any group has none, and the options that read the table."""
+
+    entries: tuple[Entry, ...]
+    failures: dict[str, str] = field(default_factory=dict)
+    options: dict[str, str | None] = field(default_factory=dict)
+
+    @property
+    def groups(self) -> list[str | None]:
+        return list(dict.fromkeys(entry.group for entry in self.entries))
+
+    def choose(self, group: str | None = None, components: int | None = None) -> Entry:
+        """The selected fit of a group, or its fit with this many components."""
+        names = ", ".join(map(repr, self.groups))
+        if group is None and len(self.groups) > 1:
+            raise InputError(
+                f"the result holds the groups {names}. Name one, with group= or --group."
+            )
+        if group in self.failures:
+            raise InputError(f"group {group!r} was not fitted: {self.failures[str(group)]}")
+        entries = [entry for entry in self.entries if group in (None, entry.group)]
+        if not entries:
+            known = "It has no groups." if self.groups == [None] else f"Choose from {names}."
+            raise InputError(f"the result has no group {group!r}. {known}")
+        if components is None:
+            return max(entries, key=lambda entry: entry.selected)
+        for entry in entries:
+            if entry.fit.model.components == components:
+                return entry
+        sizes = ", ".join(str(entry.fit.model.components) for entry in entries)
+        raise InputError(f"the result has no fit with {components} components, only {sizes}.")
+
+
+def save(fit: Fit, path: StrPath) -> None:
+    """Write a fit as JSON. If the write fails, an earlier file at `path` is left whole."""
+    if not isinstance(fit, Fit):
+        raise InputError(f"save takes a fit and then a path; got a {type(fit).__name__} first.")
+    save_result(Result((Entry(fit),)), path)
+
+
+def load(path: StrPath, *, group: str | int | None = None, components: int | None = None) -> Fit:
+    """Read a fit written by `save`, or by a command's `--out`.
+
+    Args:
+        path: The file.
+        group: Which group's fit, in a run that had several.
+        components: Which size, in place of the one that the run selected.
+    """
+    return load_result(path).choose(None if group is None else str(group), components).fit
+
+
+def save_result(result: Result, path: StrPath) -> None:
+    fits = [
+        {"group": entry.group, "selected": entry.selected, "fit": entry.fit.to_dict()}
+        for entry in result.entries
+    ]
+    content = {"options": result.options, "fits": fits, "failures": result.failures}
+    write_document(path, FORMAT, VERSION, content)
+
+
+def load_result(path: StrPath) -> Result:
+    document = read_document(path, FORMAT, VERSION)
+    try:
+        entries = tuple(
+            Entry(Fit.from_dict(item["fit"]), item["group"], item["selected"])
+            for item in document["fits"]
+        )
+        return Result(entries, dict(document["failures"]), dict(document["options"]))
+    except InputError as error:
+        raise InputError(f"cannot load {path}: {error}") from error
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{path} does not hold a valid fit ({error!r}). Write it again with jaxmix."
+        ) from error
