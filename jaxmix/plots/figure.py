@@ -1,0 +1,116 @@
+"""`plot`: check the input, choose the kind of picture, and frame it."""
+
+import textwrap
+from typing import Any, cast
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from jaxmix.data import Observations
+from jaxmix.errors import InputError
+from jaxmix.fitting import Fit
+from jaxmix.fitting.inputs import checked_rows
+from jaxmix.plots import histogram
+from jaxmix.plots.density import draw_linear, draw_rose, draw_unrolled
+from jaxmix.plots.scatter import draw_scatter
+from jaxmix.plots.style import add_legend
+
+
+def plot(
+    fit: Fit,
+    data: Any = None,
+    *,
+    weights: Any = None,
+    kind: str | None = None,
+    ax: Axes | None = None,
+    title: str | None = None,
+) -> Figure:
+    """Draw the data, each component and the whole fit.
+
+    Args:
+        fit: A fitted model.
+        data: Values or `Binned`, as given to `fit`; angles are radians. Counts in time are drawn
+            as a rate over the intervals that were observed.
+        weights: The frequency of each row.
+        kind: For angles, `"clock"`, `"rose"` or `"histogram"`; the default is a clock for times
+            of day and otherwise a rose. Other data has a `"histogram"`, or in two or more
+            dimensions a `"scatter"`.
+        ax: Axes to draw on, polar for a rose. Without them the figure is new and independent of
+            pyplot, so it needs no display and no closing.
+        title: Replaces the title, which names the model.
+
+    Returns:
+        The figure; `savefig` writes it.
+    """
+    kind = _choose_kind(fit, kind)
+    rows = _rows(fit, data, weights)
+    ax = _axes(ax, kind)
+    title = describe(fit) if title is None else title
+    heading = textwrap.wrap(title, 60, max_lines=3)
+
+    if kind == "scatter":
+        heading.append("; ".join(draw_scatter(ax, fit, rows)))
+    else:
+        bars = None if rows is None else _bars(fit, rows, kind)
+        unit = "hours" if "clock" in (kind, fit.unit) else fit.unit or "radians"
+        if not fit.model.circular:
+            draw_linear(ax, fit, bars)
+        elif kind == "rose":
+            draw_rose(ax, fit, bars, unit)
+        else:
+            draw_unrolled(ax, fit, bars, unit)
+    ax.set_title("\n".join(heading), parse_math=False, fontsize="medium")
+    add_legend(ax)
+    return cast(Figure, ax.get_figure(root=True))
+
+
+def describe(fit: Fit) -> str:
+    """The default title."""
+    size = fit.model.components
+    return f"{fit.model.name}, {size} component{'s' * (size > 1)}, n = {fit.n:,.0f}"
+
+
+def _choose_kind(fit: Fit, kind: str | None) -> str:
+    if not fit.model.circular:
+        kinds = ["scatter" if fit.frame.dimension > 1 else "histogram"]
+    elif fit.unit in ("clock", "hours"):
+        kinds = ["clock", "rose", "histogram"]
+    else:
+        kinds = ["rose", "clock", "histogram"]
+    if kind is not None and kind not in kinds:
+        raise InputError(f"this fit has no {kind!r} plot. Choose {' or '.join(map(repr, kinds))}.")
+    return kind or kinds[0]
+
+
+def _rows(fit: Fit, data: Any, weights: Any) -> Observations | None:
+    """The data, checked as `fit` checks them, without the rows that say nothing."""
+    if data is None:
+        if weights is not None:
+            raise InputError("weights belong to rows of data. Give the data too.")
+        return None
+    rows = checked_rows(fit.model, data, weights, fit.frame.dimension)
+    if not rows.weights.any():
+        raise InputError("Every weight or count is zero, so there are no data to draw.")
+    return rows if rows.upper is not None else rows.take(rows.weights > 0)
+
+
+def _bars(fit: Fit, rows: Observations, kind: str) -> histogram.Histogram:
+    circular = fit.model.circular
+    values, counts = np.asarray(rows.values[0]), np.asarray(rows.weights)
+    if rows.upper is None:
+        return histogram.of_values(values, counts, circular, most=36 if kind == "rose" else 96)
+    upper = np.asarray(rows.upper[0])
+    if rows.exposure is None:
+        return histogram.of_intervals(values, upper, counts, circular)
+    return histogram.of_counts_in_time(values, upper, counts, lambda x: np.exp(fit.log_prob(x)))
+
+
+def _axes(ax: Axes | None, kind: str) -> Axes:
+    projection = "polar" if kind == "rose" else "rectilinear"
+    if ax is None:
+        size = (8.5, 6.0) if kind == "rose" else (9.0, 4.8)
+        return Figure(figsize=size, dpi=130, layout="compressed").add_subplot(projection=projection)
+    if ax.name != projection:
+        raise InputError(f"a {kind} plot needs axes made with projection={projection!r}.")
+    return ax
