@@ -1,0 +1,5 @@
+"""The `jaxmix` command."""
+
+from jaxmix.cli.entry import main
+
+__all__ = ["main"]

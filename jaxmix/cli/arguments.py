@@ -1,0 +1,106 @@
+"""Commands and their options. Only the standard library is imported, so `--help` is quick."""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+
+# For the help text; `build_model` decides what is accepted.
+MODELS = (
+    "kato-jones",
+    "von-mises",
+    "wrapped-cauchy",
+    "sine-skewed-von-mises",
+    "sine-skewed-wrapped-cauchy",
+    "gaussian",
+    "gamma",
+    "lognormal",
+)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="jaxmix", description="Fit mixture models, from thousands of starts at once."
+    )
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary, add_options in (
+        ("demo", "fit a day of simulated traffic, and compare with the truth", _demo),
+        ("fit", "fit a mixture to columns of a table", _fit),
+        ("predict", "assign the rows of a table to the components of a saved fit", _predict),
+    ):
+        add_options(
+            commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        )
+    return parser
+
+
+def _demo(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--size", type=_at_least(1), default=1_121_262, metavar="N", help="passage times to draw")
+    add("--starts", type=_at_least(1), default=10_000, metavar="N", help="starts of the search")
+    _seed(parser)
+    _output(parser, "result.json, tables and a plot (default: runs/demo)", Path("runs/demo"))
+
+
+def _fit(parser: argparse.ArgumentParser) -> None:
+    _file(parser)
+    add = parser.add_argument_group("model").add_argument
+    add("--model", required=True, metavar="NAME", help=", ".join(MODELS))
+    add("-k", type=_at_least(1), default=2, metavar="N", help="components (default: 2)")
+    add("--background", action="store_true", help="add a uniform part to a circular mixture")
+
+    add = parser.add_argument_group("data").add_argument
+    _values(add, required=True)
+    add("--by", metavar="COL", help="fit the rows for each value of this column separately")
+    add("--count", metavar="COL", help="observations in the interval that starts at each value")
+    add("--bin-width", metavar="W", help="that interval's width, like 15min (default: usual gap)")
+    add("--weight", metavar="COL", help="how often each row occurs")
+
+    add = parser.add_argument_group("estimation").add_argument
+    add("--method", choices=("likelihood", "moments"), default="likelihood", help="the estimator")
+    add("--moments", type=_at_least(1), metavar="Q", help="trigonometric moments to match")
+    add("--moment-decay", type=float, metavar="C", help="moment p has weight C^p (default: 0.9)")
+    add("--starts", type=_at_least(1), metavar="N", help="starts of the search")
+    add("--no-race", dest="race", action="store_false", help="run every start to convergence")
+    _seed(parser)
+    _output(parser, "result.json, tables and plots")
+
+
+def _predict(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("result", metavar="RESULT", help="a result.json")
+    _file(parser)
+    add("--group", metavar="NAME", help="use this group's fit for every row")
+    add("-k", type=_at_least(1), metavar="N", help="use the fit with this many components")
+    _values(parser.add_argument_group("data (default: as fitted)").add_argument, required=False)
+    _output(parser, "predictions.csv")
+
+
+def _file(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="CSV with a header, or - for standard input")
+
+
+def _values(add: Callable[..., argparse.Action], required: bool) -> None:
+    add("--column", action="append", required=required, metavar="COL", help="may be repeated")
+    add("--unit", choices=("radians", "degrees", "hours"), help="clock times need none")
+    add("--resolution", metavar="R", help="the values were rounded to multiples of R")
+
+
+def _seed(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--seed", type=_at_least(0), default=0, metavar="N", help="(default: 0)")
+
+
+def _output(parser: argparse.ArgumentParser, files: str, default: Path | None = None) -> None:
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print one JSON object a line")
+    add("--out", type=Path, default=default, metavar="DIR", help=f"a folder for {files}")
+
+
+def _at_least(least: int) -> Callable[[str], int]:
+    def convert(text: str) -> int:
+        if not text.isdecimal() or not least <= int(text) < 2**32:
+            raise argparse.ArgumentTypeError(
+                f"give a whole number from {least} to {2**32 - 1}, not {text!r}"
+            )
+        return int(text)
+
+    return convert

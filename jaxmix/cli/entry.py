@@ -1,0 +1,41 @@
+"""Run a command, and turn what goes wrong into a message and an exit status."""
+
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from jaxmix.cli import console
+from jaxmix.cli.arguments import build_parser
+from jaxmix.errors import FitError, InputError, JaxmixWarning
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run `jaxmix` with these arguments, and return its exit status."""
+    try:
+        args = build_parser().parse_args(argv)
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    try:
+        console.tolerate_any_encoding()
+        # Each command is a module with a `run`, imported only now because JAX is slow to load.
+        command = importlib.import_module(f"jaxmix.cli.{args.command}")
+        with warnings.catch_warnings():
+            # Commands print a fit's warnings themselves, beside the name of its group.
+            warnings.simplefilter("ignore", JaxmixWarning)
+            status: int = command.run(args)
+        sys.stdout.flush()
+    except InputError as error:
+        console.error(str(error))
+        return console.BAD_INPUT
+    except FitError as error:
+        console.error(str(error))
+        return console.FAILED
+    except KeyboardInterrupt:
+        return console.INTERRUPTED
+    except BrokenPipeError:
+        # Python flushes standard output again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return console.PIPE_CLOSED
+    return status

@@ -1,0 +1,32 @@
+from pathlib import Path
+
+import numpy as np
+
+import jaxmix as jm
+
+# Standard errors at the demo's size, from the expected information.
+ERRORS = {
+    "mu": [0.00613, 0.00500],
+    "rho": [0.00169, 0.00339],
+    "lambda": [0.00808, 0.0209],
+    "weights": [0.00357, 0.00279, 0.00266],
+}
+
+
+def test_the_demo_recovers_the_truth(jaxmix):
+    run = jaxmix("demo --json")
+    (found,) = run.objects
+    assert (run.status, found["n"], found["starts"]["total"]) == (0, 1_121_262, 10_000)
+    for name, errors in ERRORS.items():
+        distance = np.subtract(found["params"][name], found["truth"][name]) / errors
+        assert np.abs(distance).max() < 4.5, name
+    assert Path("runs/demo/fit.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_demo_prints_estimates_beside_the_truth(jaxmix):
+    run = jaxmix("demo --size 20000 --starts 500 --out small")
+    estimate = jm.load("small/result.json").params["rho"][0]
+    assert "20,000 simulated passage times" in run.out
+    assert ["rho[0]", "0.7266", f"{estimate:.4f}"] in [
+        line.split()[:3] for line in run.out.splitlines()
+    ]

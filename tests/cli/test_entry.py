@@ -1,0 +1,38 @@
+import subprocess
+import sys
+
+import pytest
+
+from jaxmix.cli import arguments
+from jaxmix.errors import FitError
+from jaxmix.models import model_names
+
+
+@pytest.mark.parametrize("command", [[], ["fit"]])
+def test_help_does_not_import_jax(command):
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "jaxmix", *command, "--help"],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert done.stdout.startswith("usage: jaxmix")
+    assert "jaxmix.cli" in imported
+    assert not imported & {"jax", "matplotlib", "numpy", "pandas"}
+
+
+def test_help_lists_every_model():
+    assert set(arguments.MODELS) == set(model_names())
+
+
+@pytest.mark.parametrize(
+    ("problem", "status", "err"),
+    [(KeyboardInterrupt(), 130, ""), (FitError("no start"), 1, "jaxmix: error: no start\n")],
+)
+def test_a_fit_that_stops_leaves_no_traceback(jaxmix, wind, monkeypatch, problem, status, err):
+    def stop(*args, **kwargs):
+        raise problem
+
+    monkeypatch.setattr("jaxmix.cli.fit.fit", stop)
+    assert jaxmix("fit wind.csv --model gaussian --column direction") == (status, "", err)
