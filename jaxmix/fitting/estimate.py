@@ -20,12 +20,12 @@ from jaxmix.fitting.verdict import verdict
 from jaxmix.models import Model
 from jaxmix.models.degeneracy import Flaw
 from jaxmix.runtime import Runner, seed_key
+from jaxmix.solvers.core import checked_starts, moments_of
 from jaxmix.solvers.executor import once
 from jaxmix.solvers.likelihood import Likelihood
 from jaxmix.solvers.moments import MomentError, Moments
 from jaxmix.solvers.problem import Problem, pose
 from jaxmix.solvers.search import Outcome, search
-from jaxmix.solvers.solve import checked_starts, moments_of
 
 _UNITS = (None, "radians", "degrees", "hours", "clock")
 _MOST_NODES = 128
@@ -101,7 +101,7 @@ def fit(
 
 
 def _check_moments(moments: Moments, model: Model, data: Observations) -> None:
-    orders, needed = moments.orders(model), -(-model.size(Frame(np.zeros(1), np.ones(1))) // 2)
+    orders, needed = moments.orders(model), -(-model.size(jax.eval_shape(Frame.unit)) // 2)
     if orders < needed:
         raise InputError(f"{orders} moments cannot determine this model. Use q ≥ {needed}.")
     if data.upper is None:
@@ -170,9 +170,8 @@ def _describe(model: Model, frame: Frame, raws: Float[Array, "m p"]) -> tuple[Pa
 
 
 @once
-def _moment_table(criterion: MomentError, raw: Raw) -> MomentTable:
-    fitted = criterion.fitted(raw).T
-    return MomentTable(criterion.decay, criterion.empirical.T, fitted, criterion.loss(raw))
+def _moment_table(criterion: MomentError, raw: Raw) -> tuple[Array, Array, Array]:
+    return criterion.empirical.T, criterion.fitted(raw).T, criterion.loss(raw)
 
 
 def _result(run: Runner, problem: Problem, outcome: Outcome, total: int) -> Fit:
@@ -192,7 +191,7 @@ def _result(run: Runner, problem: Problem, outcome: Outcome, total: int) -> Fit:
             starts=int(found.starts[i]),
             degenerate=bool(found.flaw[i]),
             hit_rate=int(found.unraced[i]) / unraced if unraced else math.nan,
-            flaw=Flaw(found.flaw[i]).name.lower() if found.flaw[i] else None,
+            flaw=Flaw(int(found.flaw[i])).name.lower() if found.flaw[i] else None,
             converged=bool(found.converged[i]),
             params=params(i),
         )
@@ -200,8 +199,8 @@ def _result(run: Runner, problem: Problem, outcome: Outcome, total: int) -> Fit:
     )
     table = None
     if isinstance(problem.fine, MomentError):
-        table = run.call(_moment_table, problem.fine, found.raw[0])
-        table = table._replace(error=float(table.error))
+        empirical, fitted, error = run.call(_moment_table, problem.fine, found.raw[0])
+        table = MomentTable(problem.fine.decay, empirical, fitted, float(error))
     failed = int(outcome.failed)
     return Fit(
         model=model,

@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from jaxmix.fitting.inputs import Arrays
-
 
 def to_plain(value: Any) -> Any:
     """Lists, dicts and Python scalars, with None for a number that is not finite."""
@@ -26,5 +24,6 @@ def to_number(value: float | None) -> float:
     return math.nan if value is None else float(value)
 
 
-def to_arrays(plain: Mapping[str, Any]) -> Arrays:
+def to_arrays(plain: Mapping[str, Any]) -> dict[str, Any]:
+    """Float64 arrays, with NaN for None."""
     return {name: np.array(value, float) for name, value in plain.items()}

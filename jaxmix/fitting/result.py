@@ -36,7 +36,7 @@ class Optimum(NamedTuple):
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Optimum":
-        numbers = {name: to_number(plain[name]) for name in ("log_likelihood", "hit_rate")}
+        numbers: Any = {name: to_number(plain[name]) for name in ("log_likelihood", "hit_rate")}
         return cls(**plain | numbers | {"params": to_arrays(plain["params"])})
 
 
@@ -128,7 +128,7 @@ class Fit:
 
     def _log_joint(self, data: Any, *, possible: bool) -> Float[np.ndarray, "n classes"]:
         rows = inputs.checked_rows(self.model, data, dimension=self.frame.dimension)
-        rows = dataclasses.replace(rows, weights=np.ones(rows.size), exposure=None)
+        rows = dataclasses.replace(rows, weights=0 * rows.weights + 1, exposure=None)
         if possible:
             inputs.check_support(self.model, rows)
             announce(inputs.unit_doubts(self.model, rows))
@@ -189,7 +189,7 @@ class Fit:
     def from_dict(cls, plain: dict[str, Any]) -> "Fit":
         model, frame = restore_model(plain["model"]), Frame(**to_arrays(plain["frame"]))
         inputs.checked_params(model, plain["params"], frame.dimension)
-        restored = {
+        restored: dict[str, Any] = {
             "model": model,
             "frame": frame,
             "params": to_arrays(plain["params"]),

@@ -51,14 +51,35 @@ class Model(eqx.Module):
     axes that broadcast against the rows.
     """
 
-    name: eqx.AbstractVar[str]
-    components: eqx.AbstractVar[int]
-    support: eqx.AbstractVar[Support]
     background: eqx.AbstractVar[bool]
-    multivariate: eqx.AbstractVar[bool]
-    constraints: eqx.AbstractVar[dict[str, Constraint]]
-    fusable: eqx.AbstractVar[bool]
-    """Whether `working` leaves nothing to compute from the parameters alone."""
+
+    @property
+    @abc.abstractmethod
+    def name(self) -> str: ...
+
+    @property
+    @abc.abstractmethod
+    def components(self) -> int:
+        """The number of classes, without a uniform part."""
+
+    @property
+    @abc.abstractmethod
+    def support(self) -> Support: ...
+
+    @property
+    @abc.abstractmethod
+    def multivariate(self) -> bool:
+        """Whether the data may have several columns."""
+
+    @property
+    @abc.abstractmethod
+    def constraints(self) -> dict[str, Constraint]:
+        """The range of each parameter other than the weights."""
+
+    @property
+    @abc.abstractmethod
+    def fusable(self) -> bool:
+        """Whether `working` leaves nothing to compute from the parameters alone."""
 
     @property
     def circular(self) -> bool:

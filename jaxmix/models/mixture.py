@@ -218,8 +218,9 @@ class Mixture(Model):
             safe = x if inside is None else jnp.where(inside, x, 0.5)
             features.append(f.features(safe if f.multivariate else safe[0], frame))
             possible.append(inside)
-        kind = "exact" if upper is None else "quadrature"
-        return Rows((features, possible, uniform), log_weights, kind)
+        return Rows(
+            (features, possible, uniform), log_weights, "exact" if upper is None else "quadrature"
+        )
 
     def _linear(self, rows: Rows) -> bool:
         """Whether densities are added as they are, with no logarithm for each component."""
@@ -234,8 +235,8 @@ class Mixture(Model):
             )
             for f, r in runs
         ]
-        shares = self._runs(jnp.exp(shares) if self._linear(rows) else shares)
-        return own, shares if self.background else shares[:-1]
+        split = self._runs(jnp.exp(shares) if self._linear(rows) else shares)
+        return own, split if self.background else split[:-1]
 
     def _linear_terms(self, working: Working, rows: Rows) -> list[Float[Array, "_k n"]]:
         (own, shares), (features, _, uniform) = working, rows.features

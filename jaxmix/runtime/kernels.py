@@ -52,6 +52,8 @@ def _options(function: Callable[..., Any], shapes: tuple) -> dict[str, Any]:
 class Kernel:
     """A function with its static arguments bound, which takes a flat list of arrays."""
 
+    _result: list[Any]  # the structure and static leaves of the result, known once traced
+
     def __init__(
         self, function: Callable[..., Any], structure: Any, static: tuple, shapes: tuple
     ) -> None:
@@ -62,7 +64,6 @@ class Kernel:
 
         flat.__name__ = getattr(function, "__name__", "kernel")
         self.jitted = jax.jit(flat, compiler_options=_options(function, shapes))
-        self._result: list[Any] = []
         self._compiling = threading.Lock()
         self._ready = False
 
@@ -72,7 +73,8 @@ class Kernel:
                 self.jitted.lower(*arrays).compile()
                 self._ready = True
         outputs = self.jitted(*arrays)
-        return _joined(*self._result, outputs)
+        structure, static = self._result
+        return _joined(structure, static, outputs)
 
 
 def _split(tree: Any) -> tuple[list[Any], Any, tuple]:
@@ -102,5 +104,5 @@ def call(function: Callable[..., Any], *args: Any) -> Any:
     arrays, structure, static = _split(args)
     shapes = tuple((array.shape, array.dtype) for array in arrays)
     with _lookup:
-        kernel = _kernel(function, structure, static, shapes, jax.config.jax_enable_x64)
+        kernel = _kernel(function, structure, static, shapes, jax.enable_x64.value)
     return kernel(arrays)

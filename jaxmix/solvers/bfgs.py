@@ -48,7 +48,7 @@ class BFGS(Solver):
         accepted = first | (loss <= state.loss + 1e-4 * slope) | flat
         accepted &= jnp.isfinite(loss + _dot(grad, grad))
 
-        # Powell's damping keeps the inverse positive, and lengthens steps where the loss is concave.
+        # Powell's damping keeps the inverse positive, and lengthens steps on a concave loss.
         expected, change = -old.length * old.grad, grad - old.grad
         bent, assumed = _dot(move, change), _dot(move, expected)
         mix = jnp.where(bent < 0.2 * assumed, 0.8 * assumed / (assumed - bent), 1)

@@ -12,7 +12,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def once(kernel: Function) -> Function:
-    """Mark a kernel that makes one pass over its arguments, and so costs more to compile than to run."""
+    """Mark a kernel with no long loop, which on small data costs more to compile than to run."""
     kernel.runs_once = True  # type: ignore[attr-defined]
     return kernel
 

@@ -12,6 +12,7 @@ from jaxmix.solvers.base import CONVERGED, RUNNING, State
 from jaxmix.solvers.bfgs import BFGS
 from jaxmix.solvers.candidates import Candidates
 from jaxmix.solvers.lbfgs import LBFGS
+from jaxmix.solvers.likelihood import Likelihood
 from jaxmix.solvers.newton import Newton, spectrum
 from jaxmix.solvers.objective import Criterion, Scalar
 
@@ -79,7 +80,7 @@ def polish(start: tuple[Finished, Scalar], criterion: Criterion, judge: Criterio
     return eqx.tree_at(lambda c: c.steps, polished, one.steps + jnp.maximum(state.steps - 1, 0))
 
 
-def log_likelihood(start: tuple[Raw, Int[Array, ""]], likelihood: Criterion) -> Scalar:
+def log_likelihood(start: tuple[Raw, Int[Array, ""]], likelihood: Likelihood) -> Scalar:
     """Of one candidate, unless its place is vacant."""
     raw, starts = start
     return jax.lax.cond(starts > 0, likelihood.log_likelihood, lambda r: r[0] - jnp.inf, raw)

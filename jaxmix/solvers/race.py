@@ -100,7 +100,7 @@ def heat(index: Int[Array, ""], plan: Plan, course: Course, entries: Entries) ->
         state = plan.solver.run(course.criterion, state, steps)
         return state, *course.criterion.inspect(state.raw, thorough=False)
 
-    def run_round(lanes: _Lanes, settings: tuple[Array, Array]) -> tuple[_Lanes, Array]:
+    def run_round(lanes: _Lanes, settings: tuple[Array, ...]) -> tuple[_Lanes, Array]:
         quota, steps = settings
         running = lanes.live & (lanes.state.status == RUNNING)
         # Degenerate starts go behind all regular ones, however high their likelihood.

@@ -3,13 +3,13 @@
 Between kernels this does no arithmetic on arrays, so an executor may compile them one by one.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxmix.errors import InputError
 from jaxmix.families.base import Params
@@ -124,7 +124,7 @@ def search(
     starts: int,
     given: Params | None = None,
     solver: str = "auto",
-    raced: bool | Bool[Array, ""] = True,
+    raced: bool = True,
 ) -> Outcome:
     """Search from `starts` random starts, and from those `given`, stacked along a first axis."""
     course, fine, likelihood = problem.course, problem.fine, problem.likelihood
@@ -133,7 +133,8 @@ def search(
         count, raw = len(jax.tree.leaves(given)[0]), run.call(_given_raw, given, course.likelihood)
     total = starts + count
     plan = plan_heats(course, solver, total, wide=run.wide)
-    entries = race.Entries(key, np.int32(total), np.int32(count), raw, np.bool_(raced))
+    dynamic: tuple[Any, ...] = np.int32(total), np.int32(count), raw, np.bool_(raced)
+    entries = race.Entries(key, *dynamic)
     standings = run.for_race(likelihood.frame).fold(
         race.heat, race.combine, -(-total // plan.size), plan, course, entries
     )
