@@ -3,6 +3,7 @@
 import collections
 import dataclasses
 import functools
+import itertools
 import numbers
 import os
 from collections.abc import Callable, Iterator, Sequence
@@ -20,7 +21,7 @@ from jaxmix.runtime.progress import tracked
 from jaxmix.solvers.executor import Executor
 from jaxmix.solvers.likelihood import BLOCK
 
-_WIDE_HEATS = 32  # heats in one call, on a device that likes wide batches
+_WIDER = 32  # times as much work in one call, on a device that likes wide batches
 
 
 def seed_key(seed: Any) -> np.ndarray:
@@ -43,6 +44,10 @@ def _cores() -> int:
 
 def _on_arrays(function: Callable[[Any], Any], tree: Any) -> Any:
     return jax.tree.map(lambda leaf: function(leaf) if eqx.is_array(leaf) else leaf, tree)
+
+
+def _stacked(trees: Sequence[Any]) -> Any:
+    return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)
 
 
 @functools.cache
@@ -95,19 +100,32 @@ class Runner(Executor):
             return _on_arrays(lambda leaf: jax.device_put(leaf, device), tree)
 
     def _results(
-        self, kernel: Callable[..., Any], items: Sequence[Any], shared: Any, label: str
+        self,
+        kernel: Callable[..., Any],
+        item: Callable[[int], Any],
+        count: int,
+        shared: Any,
+        label: str,
     ) -> Iterator[Any]:
-        """`kernel(item, *shared)` in order, with only a few results waiting at any time."""
-        devices = jax.local_devices()[: len(items)]
+        devices = jax.local_devices()[:count]
         copies = [self._placed(shared, d if len(devices) > 1 else None) for d in devices]
-        workers = len(devices) if self.wide else max(_cores(), len(devices))
+
+        def result(index: int) -> Any:
+            return self.call(kernel, item(index), *copies[index % len(copies)])
+
+        return self.threaded(result, count, label)
+
+    def threaded(self, task: Callable[[int], Any], count: int, label: str) -> Iterator[Any]:
+        """`task(i)` for i below `count`, in order, with only a few results waiting at any time."""
+        devices = jax.local_device_count()
+        workers = devices if self.wide else max(_cores(), devices)
 
         def results() -> Iterator[Any]:
             pool = ThreadPoolExecutor(workers)
             waiting: collections.deque[Future] = collections.deque()
             try:
-                for i, item in enumerate(items):
-                    waiting.append(pool.submit(self.call, kernel, item, *copies[i % len(copies)]))
+                for index in range(count):
+                    waiting.append(pool.submit(task, index))
                     if len(waiting) > 8 * workers:
                         yield waiting.popleft().result()
                 while waiting:
@@ -115,41 +133,55 @@ class Runner(Executor):
             finally:
                 pool.shutdown(cancel_futures=True)
 
-        return tracked(results(), len(items), label, self.progress)
+        return tracked(results(), count, label, self.progress)
 
-    def each(
-        self,
-        kernel: Callable[..., Any],
-        batch: Any,
-        *shared: Any,
-        width: int = 1,
-        label: str = "Finishing",
-    ) -> Any:
-        """`width` items run in one vmapped call. A wide device takes many more."""
+    def each(self, kernel: Callable[..., Any], batch: Any, *shared: Any, live: Any = None) -> Any:
         batch = _on_arrays(np.asarray, batch)
         count = len(jax.tree.leaves(batch)[0])
-        width = min(count, 32 * width) if self.wide else width
+        needed = count if live is None or self.wide else min(count, np.count_nonzero(live) + 1)
+
+        def item(index: int) -> Any:
+            return jax.tree.map(lambda leaf: leaf[index], batch)
+
+        results = self.stream(kernel, item, needed, *shared, label="Finishing")
+        return jax.tree.map(lambda leaf: leaf[np.minimum(np.arange(count), needed - 1)], results)
+
+    def stream(
+        self,
+        kernel: Callable[..., Any],
+        item: Callable[[int], Any],
+        count: int,
+        *shared: Any,
+        label: str,
+        width: int = 1,
+    ) -> Any:
+        """`kernel(item(i), *shared)` for i below `count`, stacked. Items are made when needed.
+
+        On a CPU, `width` items run in one vmapped call. A wide device takes many more.
+        """
+        width = min(count, _WIDER * width) if self.wide else width
         if width == 1:
-            items = [jax.tree.map(lambda leaf, i=i: leaf[i], batch) for i in range(count)]
-            results = list(self._results(kernel, items, shared, label))
-            return jax.tree.map(lambda *parts: np.stack(parts), *results)
-        rows = np.minimum(np.arange(count + -count % width), count - 1).reshape(-1, width)
-        items = [jax.tree.map(lambda leaf, r=r: leaf[r], batch) for r in rows]
-        results = list(self._results(_batched(kernel), items, shared, label))
-        return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *results)
+            return _stacked(list(self._results(kernel, item, count, shared, label)))
+
+        def block(number: int) -> Any:
+            return _stacked([item(min(number * width + i, count - 1)) for i in range(width)])
+
+        blocks = self._results(_batched(kernel), block, -(-count // width), shared, label)
+        return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *blocks)
 
     def fold(
         self, kernel: Callable[..., Any], combine: Callable[..., Any], count: int, *shared: Any
     ) -> Any:
-        indices = np.arange(count, dtype=np.int32)
         if not self.wide:
-            results = self._results(kernel, indices, shared, "Searching")  # type: ignore[arg-type]
+            results = self._results(kernel, np.int32, count, shared, "Searching")
         else:
-            width = min(count, _WIDE_HEATS)
-            calls = np.resize(indices, (-(-count // width), width))
-            stacks = self._results(_batched(kernel), list(calls), shared, "Searching")
+            width = min(count, _WIDER)
+            calls = np.resize(np.arange(count, dtype=np.int32), (-(-count // width), width))
+            stacks = self._results(
+                _batched(kernel), calls.__getitem__, len(calls), shared, "Searching"
+            )
             singles = (jax.tree.map(lambda x, i=i: x[i], s) for s in stacks for i in range(width))
-            results = (result for _, result in zip(indices, singles, strict=False))
+            results = itertools.islice(singles, count)
         total = functools.reduce(functools.partial(self.call, combine), results)
         return _on_arrays(
             lambda leaf: leaf.astype(float) if leaf.dtype.kind == "f" else leaf, total

@@ -38,8 +38,11 @@ class Executor:
     def call(self, kernel: Callable[..., Any], *args: Any) -> Any:
         return kernel(*args)
 
-    def each(self, kernel: Callable[..., Any], batch: Any, *shared: Any) -> Any:
-        """`kernel(item, *shared)` for every item along the first axis of `batch`, stacked."""
+    def each(self, kernel: Callable[..., Any], batch: Any, *shared: Any, live: Any = None) -> Any:
+        """`kernel(item, *shared)` for every item along the first axis of `batch`, stacked.
+
+        Items where `live` is zero come last, and the result of one may stand for all of them.
+        """
         if self.wide:
             return jax.vmap(lambda item: kernel(item, *shared))(batch)
         return jax.lax.map(lambda item: kernel(item, *shared), batch)

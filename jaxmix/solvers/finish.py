@@ -83,4 +83,6 @@ def polish(start: tuple[Finished, Scalar], criterion: Criterion, judge: Criterio
 def log_likelihood(start: tuple[Raw, Int[Array, ""]], likelihood: Likelihood) -> Scalar:
     """Of one candidate, unless its place is vacant."""
     raw, starts = start
-    return jax.lax.cond(starts > 0, likelihood.log_likelihood, lambda r: r[0] - jnp.inf, raw)
+    return jax.lax.cond(
+        starts > 0, lambda: likelihood.log_likelihood(raw), lambda: raw[0] - jnp.inf
+    )

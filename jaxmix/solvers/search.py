@@ -139,15 +139,18 @@ def search(
         race.heat, race.combine, -(-total // plan.size), plan, course, entries
     )
 
-    finished = run.each(finish.finish, standings.finalists, fine, fine, np.False_)
+    live = standings.finalists.starts
+    finished = run.each(finish.finish, standings.finalists, fine, fine, np.False_, live=live)
     candidates = finished.candidate
     if problem.summarised:
         tolerances = run.call(_tolerances, finished, likelihood.total)
-        candidates = run.each(finish.polish, (finished, tolerances), likelihood, fine)
+        candidates = run.each(finish.polish, (finished, tolerances), likelihood, fine, live=live)
     optima, leader, lost = run.call(_ranked, candidates)
     scores = None
     if not isinstance(fine, Likelihood):
-        scores = run.each(finish.log_likelihood, (optima.raw, optima.starts), likelihood)
+        scores = run.each(
+            finish.log_likelihood, (optima.raw, optima.starts), likelihood, live=optima.starts
+        )
         optima, leader, scores = run.call(_likeliest_first, optima, scores)
     best = run.call(finish.finish, leader, problem.criterion, fine, np.bool_(scores is None))
     return run.call(_conclude, best, optima, scores, likelihood.total, standings, lost)
