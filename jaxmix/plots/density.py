@@ -56,10 +56,11 @@ def draw_rose(ax: Axes, fit: Fit, bars: Histogram | None, unit: str) -> None:
     if bars is not None and heights is not None:
         steps = np.sqrt(heights)[np.searchsorted(bars.edges, grid) - 1]
         ax.fill_between(_closed(grid, TAU), _closed(steps), color=DATA_COLOUR, lw=0, label="Data")
+        _mark_unobserved(ax, bars, grid)
     _draw_curves(ax, fit, _closed(grid, TAU), _closed(curves), root=True)
 
     top = _ceiling(curves.sum(axis=1), heights)
-    levels = [level for level in MaxNLocator(4).tick_values(0, top) if 0 < level < 0.93 * top]
+    levels = [level for level in MaxNLocator(5).tick_values(0, top) if 0 < level < 0.8 * top]
     ax.set_ylim(0, np.sqrt(top))
     ax.set_yticks(np.sqrt(levels), [f"{level:g}" for level in levels], fontsize="small")
     ax.set_xticks(_EIGHTHS[:-1], _TICKS[unit][:-1])
@@ -81,9 +82,26 @@ def _draw_along_axis(
     heights = None if bars is None else scale * bars.density
     if bars is not None and heights is not None:
         ax.stairs(heights, bars.edges, fill=True, color=DATA_COLOUR, label="Data")
+        _mark_unobserved(ax, bars, grid)
     _draw_curves(ax, fit, grid, curves)
     ax.set_ylim(0, _ceiling(curves.sum(axis=1), heights))
     ax.spines[["top", "right"]].set_visible(False)
+
+
+def _mark_unobserved(ax: Axes, bars: Histogram, grid: Vector) -> None:
+    """Hatch the times that were never observed, which would otherwise look like zero counts."""
+    if np.isnan(bars.density).any():
+        ax.fill_between(
+            grid,
+            1,
+            where=np.isnan(bars.density)[np.searchsorted(bars.edges, grid) - 1].tolist(),
+            transform=ax.get_xaxis_transform(),
+            facecolor="none",
+            edgecolor=DATA_COLOUR,
+            hatch="///",
+            linewidth=0,
+            label="Not observed",
+        )
 
 
 def _draw_curves(

@@ -47,7 +47,7 @@ def plot(
     rows = _rows(fit, data, weights)
     ax = _axes(ax, kind)
     title = describe(fit) if title is None else title
-    heading = textwrap.wrap(title, 60, max_lines=3)
+    heading = textwrap.wrap(title, 72, max_lines=3)
 
     if kind == "scatter":
         heading.append("; ".join(draw_scatter(ax, fit, rows)))

@@ -61,7 +61,7 @@ def test_weights_draw_as_repeated_rows(fit):
     assert_allclose(weighted.values, bars(jm.plot(fit, ANGLES[1::2], kind="histogram")).values)
 
 
-def test_an_outage_leaves_no_dent_and_hours_never_observed_are_blank(fit):
+def test_an_outage_leaves_no_dent_and_hours_never_observed_are_marked(fit):
     stamps = pd.date_range("2024-04-01", periods=4 * 24, freq="h")
     fine = (np.arange(2400) + 0.5) * TURN / 2400
     expected = 1000 * density(fit, fine).reshape(24, 100).mean(axis=1) * TURN / 24
@@ -70,6 +70,7 @@ def test_an_outage_leaves_no_dent_and_hours_never_observed_are_blank(fit):
 
     figure = jm.plot(fit, data, kind="clock")
     assert_allclose(bars(figure).values, np.where(np.arange(24) == 5, np.nan, expected), rtol=1e-6)
+    assert "Not observed" in figure.axes[0].get_legend_handles_labels()[1]
     angles, curve = figure.axes[0].lines[0].get_data()
     assert_allclose(curve, 1000 * density(fit, angles) * TURN / 24, rtol=1e-4)
 
