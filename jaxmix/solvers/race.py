@@ -81,7 +81,7 @@ def _line_up(index: Int[Array, ""], plan: Plan, course: Course, entries: Entries
         best = trials.raw[jnp.argsort(trials.loss)[jnp.clip(place, 0, _GUIDED - 1)]]
         raw = jnp.where((place < _GUIDED)[:, None], best, raw)
         place -= _GUIDED
-    given = entries.raw[jnp.minimum(number, len(entries.raw) - 1)]
+    given = jnp.asarray(entries.raw)[jnp.minimum(number, len(entries.raw) - 1)]
     raw = jnp.where((number < entries.given)[:, None], given, raw)
 
     live, protected = number < entries.total, (place < _UNRACED) | ~entries.race
