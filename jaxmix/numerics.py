@@ -147,7 +147,7 @@ def row_sums(tree: PyTree[Array], *, fused: bool, axes: int = 1) -> PyTree[Array
     if not fused:
         return jax.tree.map(lambda leaf: leaf.sum(tuple(range(-axes, 0))), tree)
     leaves, structure = jax.tree.flatten(tree)
-    sums = {}
+    sums: dict[int, Array] = {}
     for shape in dict.fromkeys(leaf.shape for leaf in leaves):
         alike = [i for i, leaf in enumerate(leaves) if leaf.shape == shape]
         sums.update(zip(alike, _joint_sums([leaves[i] for i in alike], axes), strict=True))

@@ -2,7 +2,7 @@
 
 import abc
 import math
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeAlias
 
 import equinox as eqx
 import jax
@@ -17,9 +17,9 @@ from jaxmix.families.tabulated import Table
 
 Params = dict[str, Float[Array, "..."]]
 Raw = Float[Array, " p"]
-Working = PyTree[Array]
+Working: TypeAlias = PyTree[Array]
 """Parameters in the form that the innermost loop wants, with all else computed beforehand."""
-Features = PyTree[Array]
+Features: TypeAlias = PyTree[Array]
 """Data in the form that the innermost loop wants, such as the cosine and sine of an angle."""
 
 _GUESSES = 64
@@ -39,8 +39,8 @@ class Family(eqx.Module):
         needs_background: Whether its mixtures always have a uniform part.
     """
 
-    name: eqx.AbstractVar[str]
-    constraints: eqx.AbstractVar[dict[str, Constraint]]
+    name: eqx.AbstractClassVar[str]
+    constraints: eqx.AbstractClassVar[dict[str, Constraint]]
     support: ClassVar[Support] = "real"
     multivariate: ClassVar[bool] = False
     needs_background: ClassVar[bool] = False

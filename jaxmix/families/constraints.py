@@ -37,7 +37,7 @@ class Constraint(eqx.Module):
 
     def allows(self, value: Any) -> Any:
         """Whether finite values are in range. Takes NumPy arrays too."""
-        return value == value  # noqa: PLR0124
+        return value == value
 
     def at_limit(self, raw: Value) -> Bool[Array, "*d"]:
         return jnp.zeros(raw.shape, bool)

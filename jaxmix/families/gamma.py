@@ -33,7 +33,8 @@ class Gamma(KernelFamily):
 
     def log_prob(self, params: Params, x: Float[Array, "*n"]) -> Float[Array, "*n"]:
         x = jnp.asarray(x, float)
-        return jnp.where(x <= 0, -math.inf, super().log_prob(params, jnp.where(x <= 0, 1, x)))
+        outside = (x <= 0) | (x == math.inf)
+        return jnp.where(outside, -math.inf, super().log_prob(params, jnp.where(outside, 1, x)))
 
     def cdf(self, params: Params, x: Float[Array, "*n"]) -> Float[Array, "*n"]:
         return gammainc(params["shape"], params["rate"] * jnp.maximum(jnp.asarray(x, float), 0))

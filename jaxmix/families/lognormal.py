@@ -24,7 +24,8 @@ class LogNormal(KernelFamily, ClosedMass, ClosedMaximum):
 
     def log_prob(self, params: Params, x: Float[Array, "*n"]) -> Float[Array, "*n"]:
         x = jnp.asarray(x, float)
-        return jnp.where(x <= 0, -math.inf, super().log_prob(params, jnp.where(x <= 0, 1, x)))
+        outside = (x <= 0) | (x == math.inf)
+        return jnp.where(outside, -math.inf, super().log_prob(params, jnp.where(outside, 1, x)))
 
     def cdf(self, params: Params, x: Float[Array, "*n"]) -> Float[Array, "*n"]:
         return norm.cdf(to_line(self.support, jnp.asarray(x, float)), params["mu"], params["sigma"])
