@@ -10,7 +10,7 @@ TAU = 2 * math.pi
 
 
 class Point(NamedTuple):
-    """A point of the plane, or a complex number. Real pairs vectorise where complex dtypes do not."""
+    """A point of the plane, or a complex number. Real pairs vectorise; complex dtypes do not."""
 
     x: Float[Array, "*n"]
     y: Float[Array, "*n"]

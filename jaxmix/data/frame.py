@@ -22,10 +22,13 @@ class Frame(eqx.Module):
         """The weighted mean and standard deviation of each column."""
         values, share = data.midpoints(), data.weights / data.weights.sum()
         origin = values[:, jnp.argmax(share)]  # keeps digits when the data lie far from zero
-        shift = ((values - origin[:, None]) * share).sum(-1)
-        variance = ((values - origin[:, None] - shift[:, None]) ** 2 * share).sum(-1)
+        offsets = jnp.where(share > 0, values - origin[:, None], 0)
+        reach = jnp.abs(offsets).max(-1)  # in these units, squares cannot overflow or vanish
+        offsets /= jnp.where(reach > 0, reach, 1)[:, None]
+        shift = (offsets * share).sum(-1)
+        spread = reach * jnp.sqrt(((offsets - shift[:, None]) ** 2 * share).sum(-1))
         fallback = jnp.where(origin == 0, 1, jnp.abs(origin))
-        return cls(origin + shift, jnp.where(variance > 0, jnp.sqrt(variance), fallback))
+        return cls(origin + reach * shift, jnp.where(spread > 0, spread, fallback))
 
     @property
     def dimension(self) -> int:
