@@ -1,5 +1,6 @@
 """Checking what users pass, on the host, where an error can name the row."""
 
+import datetime
 import numbers
 from collections.abc import Mapping
 from typing import Any
@@ -15,6 +16,7 @@ from jaxmix.models import Model
 Arrays = dict[str, Float[np.ndarray, "..."]]
 
 _RANGES = {"positive": "above zero", "unit": "strictly between 0 and 1"}
+_TIMES = (datetime.date, datetime.time, datetime.timedelta)
 
 
 def reject(bad: Bool[np.ndarray, " n"], problem: str) -> None:
@@ -29,11 +31,19 @@ def whole_number(value: Any, name: str, least: int) -> int:
     return int(value)
 
 
+def _holds_times(array: np.ndarray) -> bool:
+    """NumPy sees pandas' zoned timestamps as objects, and pandas would cast them to numbers."""
+    if array.dtype != object:
+        return array.dtype.kind in "mM"
+    first_row = array[:1] if array.ndim else array
+    return any(isinstance(value, _TIMES) for value in first_row.flat)
+
+
 def numbers_of(given: Any, name: str) -> Float[np.ndarray, "..."]:
     """As float64, with NaN for whatever is marked as missing."""
     try:
         array = np.asanyarray(given)
-        if array.dtype.kind in "mM":
+        if _holds_times(array):
             raise InputError(
                 f"The {name} are times, not numbers. Give the time of day in radians, or use "
                 "jaxmix.counts_in_time for counts."
@@ -51,7 +61,7 @@ def numbers_of(given: Any, name: str) -> Float[np.ndarray, "..."]:
 
 def column_names(data: Any) -> tuple[str, ...] | None:
     """Those of a data frame or one of its columns."""
-    names = list(data.columns) if hasattr(data, "columns") else [getattr(data, "name", None)]
+    names: Any = data.columns if hasattr(data, "columns") else [getattr(data, "name", None)]
     return tuple(names) if all(isinstance(name, str) for name in names) else None
 
 
@@ -64,6 +74,11 @@ def frequencies(given: Any, n: int, name: str) -> Float[np.ndarray, " n"]:
     reject(~np.isfinite(values), f"the {name[:-1]} is NaN or infinite. Remove or correct the row.")
     reject(values < 0, f"the {name[:-1]} is negative. The {name} say how often a row occurs.")
     return values
+
+
+def _on_host(*arrays: Any) -> Observations:
+    """Observations that hold NumPy arrays, which keep float64 whatever JAX's settings."""
+    return Observations(*arrays)
 
 
 def _exact(model: Model, data: Any, dimension: int | None) -> Observations:
@@ -80,7 +95,7 @@ def _exact(model: Model, data: Any, dimension: int | None) -> Observations:
             f"This {model.name} model takes {wanted} column{'s' * (wanted > 1)}, and the data have "
             f"{values.shape[1]}. Give one row for each observation."
         )
-    return Observations(np.ascontiguousarray(values.T), np.ones(len(values)))
+    return _on_host(np.ascontiguousarray(values.T), np.ones(len(values)))
 
 
 def _binned(model: Model, data: Binned, dimension: int | None) -> Observations:
@@ -105,22 +120,26 @@ def _binned(model: Model, data: Binned, dimension: int | None) -> Observations:
         )
     reject(upper <= lower, "the bin's upper end is not above its lower end. Correct the row.")
     if data.days is None:
-        return Observations(lower[None], counts, upper[None])
+        return _on_host(lower[None], counts, upper[None])
     if not model.circular:
         raise InputError(f"Counts in time need a circular model, which {model.name} is not.")
     if np.shape(data.days) != lower.shape:
         raise InputError(f"There are {len(lower):,} bins, but days of shape {np.shape(data.days)}.")
-    return Observations(lower[None], counts, upper[None], np.ones(len(lower)))
+    return _on_host(lower[None], counts, upper[None], np.ones(len(lower)))
+
+
+def check_model(model: Any) -> None:
+    if not isinstance(model, Model):
+        raise InputError(
+            f"Expected a model, such as jaxmix.Mixture(jaxmix.VonMises(), 2); got {model!r}."
+        )
 
 
 def checked_rows(
     model: Model, data: Any, weights: Any = None, dimension: int | None = None
 ) -> Observations:
     """The user's rows, in their order, as NumPy arrays. Rows that have weight are finite."""
-    if not isinstance(model, Model):
-        raise InputError(
-            f"Expected a model, such as jaxmix.Mixture(jaxmix.VonMises(), 2); got {model!r}."
-        )
+    check_model(model)
     binned = isinstance(data, Binned)
     rows = _binned(model, data, dimension) if binned else _exact(model, data, dimension)
     if weights is not None:
@@ -129,8 +148,8 @@ def checked_rows(
                 "Counts in time take no weights. Leave out the rows that do not count."
             )
         rows = rows.reweighted(rows.weights * frequencies(weights, rows.size, "weights"))
-    if not binned and not np.isfinite(rows.values.sum()):
-        counted = rows.weights > 0
+    if not binned and not np.isfinite(rows.values).all():
+        counted = np.asarray(rows.weights > 0)
         reject(
             np.isnan(rows.values).any(0) & counted, "the value is missing (NaN). Remove the row."
         )
@@ -180,6 +199,7 @@ def doubts(model: Model, rows: Observations) -> list[Notice]:
 
 def checked_params(model: Model, params: Any, dimension: int | None = None) -> Arrays:
     """One set of parameters in range, with weights that sum to one."""
+    check_model(model)
     names = [*model.constraints, "weights"]
     if not isinstance(params, Mapping) or set(params) != set(names):
         found = (
@@ -213,8 +233,16 @@ def checked_params(model: Model, params: Any, dimension: int | None = None) -> A
 
 def checked_init(model: Model, init: Any, dimension: int) -> Arrays:
     """One set of parameters, a list of them, or a stack, as a stack."""
-    if isinstance(init, Mapping) and np.ndim(init.get("weights")) == 2:
-        init = [{name: init[name][i] for name in init} for i in range(len(init["weights"]))]
+    if isinstance(init, Mapping) and numbers_of(init.get("weights"), "weights").ndim == 2:
+        stack = {name: numbers_of(init[name], f"values of {name}") for name in init}
+        count = len(stack["weights"])
+        for name, values in stack.items():
+            if values.shape[:1] != (count,):
+                raise InputError(
+                    f"init has weights for {count} starts, but {name} of shape {values.shape}. "
+                    "Give every parameter one row for each start."
+                )
+        init = [{name: values[i] for name, values in stack.items()} for i in range(count)]
     several = init if isinstance(init, list | tuple) and init else [init]
     sets = [checked_params(model, params, dimension) for params in several]
     return {name: np.stack([params[name] for params in sets]) for name in sets[0]}

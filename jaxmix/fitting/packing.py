@@ -68,7 +68,7 @@ def packed(model: Model, rows: Observations) -> Observations:
         if merged(probe)[0].size > max(0.9 * probe.size, model.components):
             return padded(rows)
     rows = merged(rows)[0]
-    if (distinct := np.count_nonzero(rows.weights)) < model.components:
+    if (distinct := int(np.count_nonzero(rows.weights))) < model.components:
         what = "distinct value" if rows.upper is None else "occupied bin"
         raise InputError(
             f"The model has {model.components} components, but the data have only {distinct} "
