@@ -6,36 +6,78 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxmix.data import Frame, Observations
+from jaxmix.data.supports import ENDS
 from jaxmix.families.base import Params
-from jaxmix.fitting import packing
 from jaxmix.fitting.inputs import Arrays, checked_params, whole_number
 from jaxmix.models import Model
-from jaxmix.runtime import Runner, seed_key
+from jaxmix.runtime import Runner, padded_size, seed_key
 from jaxmix.solvers.likelihood import Likelihood
 
-_NODES = 128
-_POINTS_A_CALL = 2**18
+_NODES = 32
+_VALUES_A_CALL, _BINS_A_CALL = 2**18, 2**11
+_MOST_HALVINGS = 30
+_TOLERANCE = 1e-10  # in each log-probability, relative to 1 + its size
+
+Logs = Float[np.ndarray, "n classes"]
 
 
 def _log_joint(
     model: Model, params: Params, frame: Frame, data: Observations
-) -> Float[Array, "classes n"]:
+) -> tuple[Float[Array, "classes n"], str]:
     likelihood = Likelihood.of(model, data, frame, nodes=_NODES, fused=False)
-    return likelihood.log_joint(model.to_raw(params, frame))
+    return likelihood.log_joint(model.to_raw(params, frame)), likelihood.rows.kind
 
 
-def log_joint(
-    model: Model, params: Arrays, frame: Frame, rows: Observations
-) -> Float[np.ndarray, "n classes"]:
-    """log(weight × density) of each class at each row, or its log-probability in each bin."""
-    step = _POINTS_A_CALL // (1 if rows.upper is None else _NODES)
+def _in_batches(model: Model, params: Arrays, frame: Frame, rows: Observations) -> tuple[Logs, str]:
+    """The logarithms, and the kind of `Rows` that gave them."""
+    step = _VALUES_A_CALL if rows.upper is None else _BINS_A_CALL
+    size = step if rows.size > step or rows.upper is not None else padded_size(rows.size)
     parts = []
     for first in range(0, rows.size, step):
         part = rows.take(slice(first, first + step))
-        size = step if rows.size > step else packing.padded(part).size
-        values = Runner().call(_log_joint, model, params, frame, part.padded(size, np))
+        values, kind = Runner().call(_log_joint, model, params, frame, part.padded(size, np))
         parts.append(values.T[: part.size])
-    return np.where(params["weights"] > 0, np.concatenate(parts), -np.inf)
+    return np.concatenate(parts), kind
+
+
+def _halves(model: Model, bins: Observations, spread: float) -> Observations:
+    """Every lower half, then every upper half. An open bin is cut ever farther out."""
+    lower, upper = np.clip([bins.values, bins.upper], *ENDS[model.support])
+    low, high = (np.where(np.isinf(end), 0, end) for end in (lower, upper))
+    cut = np.select(
+        [np.isinf(upper), np.isinf(lower)],
+        [low + np.abs(low) + spread, high - np.abs(high) - spread],
+        (low + high) / 2,
+    )
+    ends: Any = np.hstack([lower, cut]), np.ones(2 * bins.size), np.hstack([cut, upper])
+    return Observations(*ends)
+
+
+def _refined(model: Model, params: Arrays, frame: Frame, bins: Observations, logs: Logs) -> Logs:
+    """Halve each bin until its quadrature settles, since a narrow peak can fall between nodes."""
+    settled, owner = np.full(logs.shape, -np.inf), np.arange(bins.size)
+    for _ in range(_MOST_HALVINGS):
+        bins = _halves(model, bins, float(frame.spread[0]))
+        halves = _in_batches(model, params, frame, bins)[0]
+        finer, total = np.logaddexp(*np.split(halves, 2)), settled.copy()
+        np.logaddexp.at(total, owner, finer)
+        scale = np.nan_to_num(np.maximum(total[owner], logs), neginf=0)
+        change = np.abs(np.exp(finer - scale) - np.exp(logs - scale))
+        rough = (change > _TOLERANCE * (1 + np.abs(scale))).any(1)
+        if not rough.any():
+            break
+        np.logaddexp.at(settled, owner[~rough], finer[~rough])
+        again = np.tile(rough, 2)
+        bins, logs, owner = bins.take(again), halves[again], np.tile(owner, 2)[again]
+    return total
+
+
+def log_joint(model: Model, params: Arrays, frame: Frame, rows: Observations) -> Logs:
+    """log(weight × density) of each class at each row, or its log-probability in each bin."""
+    logs, kind = _in_batches(model, params, frame, rows)
+    if kind == "quadrature":
+        logs = _refined(model, params, frame, rows, logs)
+    return np.where(params["weights"] > 0, logs, -np.inf)
 
 
 def _sample(model: Model, params: Params, n: int, key: PRNGKeyArray) -> Float[Array, "n ..."]:
