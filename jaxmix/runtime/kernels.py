@@ -10,6 +10,8 @@ import equinox as eqx
 import jax
 import numpy as np
 
+from jaxmix.runtime import traces
+
 # Each of these was measured on the likelihood kernels.
 _CPU_OPTIONS = {
     # The older emitters vectorise a reduction with several outputs, and compile in half the time.
@@ -52,29 +54,47 @@ def _options(function: Callable[..., Any], shapes: tuple) -> dict[str, Any]:
 class Kernel:
     """A function with its static arguments bound, which takes a flat list of arrays."""
 
-    _result: list[Any]  # the structure and static leaves of the result, known once traced
-
     def __init__(
         self, function: Callable[..., Any], structure: Any, static: tuple, shapes: tuple
     ) -> None:
-        def flat(*arrays: Any) -> list[Any]:
-            result = function(*_joined(structure, static, arrays))
-            outputs, *self._result = _split(result)
-            return outputs
-
-        flat.__name__ = getattr(function, "__name__", "kernel")
-        self.jitted = jax.jit(flat, compiler_options=_options(function, shapes))
+        self._function, self._structure, self._static = function, structure, static
+        self._options = _options(function, shapes)
+        self._like: Any = None  # a tree like the result, known once traced
         self._compiling = threading.Lock()
-        self._ready = False
+        self._compiled: Callable[..., Any] | None = None
+
+    def flat(self, *arrays: Any) -> list[Any]:
+        outputs, structure, static = _split(
+            self._function(*_joined(self._structure, self._static, arrays))
+        )
+        self._like = _joined(structure, static, [np.zeros(0)] * len(outputs))
+        return outputs
+
+    def _compile(self, arrays: list[Any]) -> Callable[..., Any]:
+        def export() -> tuple[jax.export.Exported, Any]:
+            shapes = [
+                jax.ShapeDtypeStruct(a.shape, jax.dtypes.canonicalize_dtype(a.dtype))
+                for a in arrays
+            ]
+            return jax.export.export(jax.jit(self.flat))(*shapes), self._like
+
+        entry = traces.stored(
+            self._function, _joined(self._structure, self._static, arrays), export
+        )
+
+        def run(*arrays: Any) -> list[Any]:
+            return self.flat(*arrays) if entry is None else entry[0].call(*arrays)
+
+        run.__name__ = self._function.__name__
+        compiled = jax.jit(run, compiler_options=self._options)
+        compiled.lower(*arrays).compile()
+        self._result = _split(self._like if entry is None else entry[1])[1:]
+        return compiled
 
     def __call__(self, arrays: list[Any]) -> Any:
-        if not self._ready:
-            with self._compiling:  # other threads wait, and do not compile it too
-                self.jitted.lower(*arrays).compile()
-                self._ready = True
-        outputs = self.jitted(*arrays)
-        structure, static = self._result
-        return _joined(structure, static, outputs)
+        with self._compiling:  # other threads wait, and do not compile it too
+            self._compiled = self._compiled or self._compile(arrays)
+        return _joined(*self._result, self._compiled(*arrays))
 
 
 def _split(tree: Any) -> tuple[list[Any], Any, tuple]:

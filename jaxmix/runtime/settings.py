@@ -7,6 +7,7 @@ from pathlib import Path
 import jax
 
 from jaxmix.errors import InputError
+from jaxmix.runtime import traces
 
 
 def _default_cache() -> Path:
@@ -35,12 +36,9 @@ def configure(
                 "JAX has already started, so the number of CPU devices is fixed. "
                 "Call jaxmix.configure() before any other JAX work."
             ) from error
-    if cache is False:
-        jax.config.update("jax_compilation_cache_dir", None)
-        return
-    jax.config.update(
-        "jax_compilation_cache_dir", str(_default_cache() if cache is True else cache)
-    )
+    folder = None if cache is False else _default_cache() if cache is True else Path(cache)
+    traces.folder = folder and folder / "traces"
+    jax.config.update("jax_compilation_cache_dir", folder and str(folder))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
     # A cache that cannot be read or written costs only time.
     warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
