@@ -47,7 +47,8 @@ def plot(
     rows = _rows(fit, data, weights)
     ax = _axes(ax, kind)
     title = describe(fit) if title is None else title
-    heading = textwrap.wrap(title, 72, max_lines=3)
+    parts = title.rsplit(": ", 1) if len(title) > 72 else [title]
+    heading = [line for part in parts for line in textwrap.wrap(part, 72, max_lines=2)]
 
     if kind == "scatter":
         heading.append("; ".join(draw_scatter(ax, fit, rows)))
