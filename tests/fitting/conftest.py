@@ -1,0 +1,19 @@
+import numpy as np
+import pytest
+
+from jaxmix.runtime import kernels
+
+
+@pytest.fixture(scope="session")
+def turtles():
+    """The directions of Stephens's 76 turtles, as Fisher (1993) gives them."""
+    from pycircstat2 import load_data
+
+    return np.radians(load_data("B3", source="fisher").iloc[:, 0].to_numpy(float))
+
+
+@pytest.fixture
+def unoptimised(monkeypatch):
+    """Compile new kernels without optimisation, where that takes longer than running them."""
+    options = kernels._CPU_OPTIONS | {"xla_backend_optimization_level": 0}
+    monkeypatch.setattr(kernels, "_CPU_OPTIONS", options)

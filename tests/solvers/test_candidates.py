@@ -1,0 +1,36 @@
+"""Merging equal solutions, and which are kept."""
+
+import numpy as np
+from numpy.testing import assert_allclose, assert_array_equal
+
+from jaxmix.solvers.candidates import Candidates, distinct
+from tests.families.oracles import run
+
+SIZE, KEEP = 40, 8
+
+
+def kept(loss, flaw=0, signature=0.0):
+    ones = np.ones(SIZE, np.int32)
+    loss = np.pad(np.array(loss, float), (0, SIZE - len(loss)), constant_values=np.inf)
+    signature = np.resize(signature, (SIZE, 1))
+    flaw, steps = np.resize(np.int32(flaw), SIZE), np.arange(SIZE, dtype=np.int32)
+    every = Candidates(loss[:, None], loss, flaw, signature, ones > 0, steps, ones, ones)
+    best = run(distinct, every, KEEP)
+    return best.take(best.starts > 0)
+
+
+def test_equal_solutions_merge_and_failures_lose():
+    best = kept([2, np.nan, 1 + 1e-12, 2, 1, 1 + 2e-12])
+    assert_array_equal(best.loss, [1, 2])
+    assert_array_equal(best.starts, [3, 2])
+    assert best.steps[0] == 4
+
+
+def test_different_solutions_of_equal_loss_stay_apart():
+    assert_array_equal(kept([1, 1, 1, 1], signature=[0.0, 1.0]).starts, [2, 2])
+
+
+def test_degenerate_solutions_are_listed_but_crowd_out_no_regular_one():
+    best = kept(np.arange(SIZE), flaw=[1] * 30 + [0] * 10)
+    assert_allclose(best.loss, [*range(30, 37), 0])
+    assert_array_equal(best.flaw, [0] * 7 + [1])
