@@ -19,7 +19,20 @@ if TYPE_CHECKING:
         VonMises,
         WrappedCauchy,
     )
-    from jaxmix.fitting import Fit, fit, simulate
+    from jaxmix.fitting import (
+        Bootstrap,
+        Fit,
+        RatioTest,
+        Selection,
+        adjusted_rand_index,
+        bootstrap,
+        classification_error,
+        fit,
+        influence,
+        likelihood_ratio_test,
+        select,
+        simulate,
+    )
     from jaxmix.io import counts_in_time, load, save
     from jaxmix.models import Degeneracy, Mixture
     from jaxmix.plots import plot
@@ -30,6 +43,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Binned",
+    "Bootstrap",
     "Degeneracy",
     "Fit",
     "FitError",
@@ -41,17 +55,25 @@ __all__ = [
     "LogNormal",
     "Mixture",
     "Moments",
+    "RatioTest",
+    "Selection",
     "SineSkewedVonMises",
     "SineSkewedWrappedCauchy",
     "Solution",
     "VonMises",
     "WrappedCauchy",
+    "adjusted_rand_index",
+    "bootstrap",
+    "classification_error",
     "configure",
     "counts_in_time",
     "fit",
+    "influence",
+    "likelihood_ratio_test",
     "load",
     "plot",
     "save",
+    "select",
     "simulate",
     "solve",
 ]

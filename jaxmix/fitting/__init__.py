@@ -1,7 +1,26 @@
-"""Fitting from the host: checked input, the search, and its result."""
+"""Fitting from the host: checked input, the search, uncertainty and model choice."""
 
+from jaxmix.fitting.bootstrapping import bootstrap
+from jaxmix.fitting.clustering import adjusted_rand_index, classification_error
 from jaxmix.fitting.estimate import fit
 from jaxmix.fitting.evaluate import simulate
+from jaxmix.fitting.intervals import Bootstrap
+from jaxmix.fitting.ratio_test import RatioTest, likelihood_ratio_test
 from jaxmix.fitting.result import Fit
+from jaxmix.fitting.selection import Selection, select
+from jaxmix.fitting.sensitivity import influence
 
-__all__ = ["Fit", "fit", "simulate"]
+__all__ = [
+    "Bootstrap",
+    "Fit",
+    "RatioTest",
+    "Selection",
+    "adjusted_rand_index",
+    "bootstrap",
+    "classification_error",
+    "fit",
+    "influence",
+    "likelihood_ratio_test",
+    "select",
+    "simulate",
+]

@@ -3,33 +3,47 @@
 import dataclasses
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array
 
 from jaxmix.data import Frame, Observations
 from jaxmix.data.angles import TAU
 from jaxmix.errors import FitError, InputError, Notice, announce
-from jaxmix.families.base import Params, Raw
+from jaxmix.families.base import Raw
 from jaxmix.fitting import inputs, packing
+from jaxmix.fitting.assembly import assemble
 from jaxmix.fitting.inputs import Arrays
-from jaxmix.fitting.result import Fit, MomentTable, Optimum, Starts
+from jaxmix.fitting.result import Fit
+from jaxmix.fitting.sample import Sample, prepare
 from jaxmix.fitting.verdict import verdict
 from jaxmix.models import Model
-from jaxmix.models.degeneracy import Flaw
 from jaxmix.runtime import Runner, seed_key
 from jaxmix.solvers.core import checked_starts, moments_of
 from jaxmix.solvers.executor import once
 from jaxmix.solvers.likelihood import Likelihood
-from jaxmix.solvers.moments import MomentError, Moments
+from jaxmix.solvers.moments import Moments
 from jaxmix.solvers.problem import Problem, pose
 from jaxmix.solvers.search import Outcome, search
 
 _UNITS = (None, "radians", "degrees", "hours", "clock")
 _MOST_NODES = 128
 _QUADRATURE_TOLERANCE = 1e-3  # in the log-likelihood
+
+
+class Options(NamedTuple):
+    """The arguments of `fit` that are not data."""
+
+    method: str | Moments = "likelihood"
+    starts: int | None = None
+    init: Any = None
+    seed: int = 0
+    solver: str = "auto"
+    race: bool = True
+    unit: str | None = None
+    columns: Sequence[str] | None = None
 
 
 def fit(
@@ -74,30 +88,41 @@ def fit(
     >>> jm.fit(model, jm.simulate(model, truth, 5000)).params["mu"].round(1)
     array([1., 4.])
     """
-    rows = inputs.checked_rows(model, data, weights)
-    inputs.check_support(model, rows)
-    rows = packing.informative(rows)
-    notices = inputs.doubts(model, rows)
-    if unit not in _UNITS or (unit and not model.circular):
-        raise InputError(f"unit is for circular models, and is one of {_UNITS}; got {unit!r}.")
-    columns = inputs.column_names(data) if columns is None else tuple(columns)
-    if columns is not None and len(columns) != len(rows.values):
-        raise InputError(f"Give {len(rows.values)} names in columns; got {len(columns)}.")
-    given = None if init is None else inputs.checked_init(model, init, len(rows.values))
-    starts = checked_starts(starts, model, has_own=given is not None)
-    moments = moments_of(method, model)
-    packed = packing.packed(model, rows)
-    if moments is not None:
-        _check_moments(moments, model, packed)
+    sample = prepare(model, data, weights)
+    options = Options(method, starts, init, seed, solver, race, unit, columns)
+    result = estimate(Runner(progress), model, sample, options)
+    announce(result.warnings)
+    return result
 
-    run = Runner(progress)
-    settings = {"starts": starts, "given": given, "solver": solver, "raced": race}
-    problem, outcome, doubts = _search(run, model, packed, moments, seed_key(seed), settings)
-    own = 0 if given is None else len(given["weights"])
-    result = _result(run, problem, outcome, starts + own)
-    notices += [*doubts, *verdict(result.optima[0], result.starts, searched=starts > 0)]
-    announce(notices)
-    return dataclasses.replace(result, warnings=tuple(notices), unit=unit, columns=columns)
+
+def estimate(
+    run: Runner, model: Model, sample: Sample, options: Options, smaller: Arrays | None = None
+) -> Fit:
+    """`smaller` is the fit of the same model with one component fewer, to start from as well."""
+    dimension = len(sample.rows.values)
+    if options.unit not in _UNITS or (options.unit and not model.circular):
+        raise InputError(
+            f"unit is for circular models, and is one of {_UNITS}; got {options.unit!r}."
+        )
+    columns = sample.columns if options.columns is None else tuple(options.columns)
+    if columns is not None and len(columns) != dimension:
+        raise InputError(f"Give {dimension} names in columns; got {len(columns)}.")
+    given = None if options.init is None else inputs.checked_init(model, options.init, dimension)
+    starts = checked_starts(options.starts, model, has_own=given is not None)
+    moments = moments_of(options.method, model)
+    if moments is not None:
+        _check_moments(moments, model, sample.packed)
+
+    settings: dict[str, Any] = {"starts": starts, "given": given, "smaller": smaller}
+    settings |= {"solver": options.solver, "raced": options.race}
+    problem, outcome, nodes, doubts = _search(
+        run, model, sample.packed, moments, seed_key(options.seed), settings
+    )
+    result = assemble(run, sample, problem, outcome, nodes)
+    doubts += verdict(result.optima[0], result.starts, searched=starts > 0)
+    notices = (*sample.notices, *doubts, *result.warnings)
+    unit = options.unit or (None if sample.rows.exposure is None else "clock")
+    return dataclasses.replace(result, warnings=notices, unit=unit, columns=columns)
 
 
 def _check_moments(moments: Moments, model: Model, data: Observations) -> None:
@@ -132,7 +157,7 @@ def _search(
     moments: Moments | None,
     key: Any,
     settings: dict[str, Any],
-) -> tuple[Problem, Outcome, list[Notice]]:
+) -> tuple[Problem, Outcome, int, list[Notice]]:
     """Search, and search again where the precision or the quadrature proves too coarse."""
     nodes = packing.quadrature_nodes(model, data)
     while True:
@@ -149,75 +174,14 @@ def _search(
             run = dataclasses.replace(run, single_race=False)
             continue
         if problem.likelihood.rows.kind != "quadrature":
-            return problem, outcome, []
+            return problem, outcome, nodes, []
         error = run.call(_quadrature_error, problem.likelihood, data, best.raw, 2 * nodes)
         if error < _QUADRATURE_TOLERANCE:
-            return problem, outcome, []
+            return problem, outcome, nodes, []
         if nodes >= _MOST_NODES:
             message = (
                 f"The bins' probabilities are inexact, by about {error:.2g} in the log-likelihood, "
                 "because a component is very narrow beside them. Use narrower bins."
             )
-            return problem, outcome, [Notice("quadrature", message)]
+            return problem, outcome, nodes, [Notice("quadrature", message)]
         nodes = min(4 * nodes, _MOST_NODES)
-
-
-@once
-def _describe(model: Model, frame: Frame, raws: Float[Array, "m p"]) -> tuple[Params, Params]:
-    """The parameters of every optimum, and what is derived from the first."""
-    params = jax.vmap(lambda raw: model.sorted(model.to_params(raw, frame)))(raws)
-    return params, model.derived(jax.tree.map(lambda leaf: leaf[0], params))
-
-
-@once
-def _moment_table(criterion: MomentError, raw: Raw) -> tuple[Array, Array, Array]:
-    return criterion.empirical.T, criterion.fitted(raw).T, criterion.loss(raw)
-
-
-def _result(run: Runner, problem: Problem, outcome: Outcome, total: int) -> Fit:
-    model, frame = problem.likelihood.model, jax.tree.map(np.array, problem.likelihood.frame)
-    found, unraced = outcome.optima, int(outcome.unraced)
-    stacked, derived = run.call(_describe, model, frame, found.raw)
-    derived = {name: np.array(value) for name, value in derived.items()}
-    if "modes" in derived:
-        derived["modes"] = derived["modes"][np.isfinite(derived["modes"])]
-
-    def params(i: int) -> Arrays:
-        return {name: np.array(stacked[name][i]) for name in [*model.constraints, "weights"]}
-
-    optima = tuple(
-        Optimum(
-            log_likelihood=float(outcome.log_likelihoods[i]),
-            starts=int(found.starts[i]),
-            degenerate=bool(found.flaw[i]),
-            hit_rate=int(found.unraced[i]) / unraced if unraced else math.nan,
-            flaw=Flaw(int(found.flaw[i])).name.lower() if found.flaw[i] else None,
-            converged=bool(found.converged[i]),
-            params=params(i),
-        )
-        for i in np.flatnonzero(found.starts).tolist()
-    )
-    table = None
-    if isinstance(problem.fine, MomentError):
-        empirical, fitted, error = run.call(_moment_table, problem.fine, found.raw[0])
-        table = MomentTable(problem.fine.decay, empirical, fitted, float(error))
-    failed = int(outcome.failed)
-    return Fit(
-        model=model,
-        method="likelihood" if table is None else "moments",
-        params=params(0),
-        derived=derived,
-        log_likelihood=optima[0].log_likelihood,
-        n=float(problem.likelihood.total),
-        n_parameters=found.raw.shape[1],
-        converged=optima[0].converged,
-        gradient_norm=float(outcome.best.gradient_norm),
-        iterations=int(found.steps[0]),
-        optima=optima,
-        starts=Starts(total, total - failed - int(found.starts.sum()), failed, unraced),
-        moments=table,
-        warnings=(),
-        unit=None,
-        columns=None,
-        frame=frame,
-    )

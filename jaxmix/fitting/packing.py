@@ -60,21 +60,24 @@ def padded(rows: Observations) -> Observations:
     return rows.padded(padded_size(rows.size), np)
 
 
-def packed(model: Model, rows: Observations) -> Observations:
-    """Merging makes the fit the same for any order of rows, and for weights or repeats."""
+def packed(model: Model, rows: Observations) -> tuple[Observations, Int[np.ndarray, " n"]]:
+    """What the search reads, and where each row went.
+
+    Merging makes the fit the same for any order of rows, and for weights or repeats.
+    """
     rows = wrapped(model, rows)
     if rows.size > _ALWAYS_MERGED and rows.exposure is None:
         probe = rows.take(np.random.default_rng(0).choice(rows.size, 2000, replace=False))
         if merged(probe)[0].size > max(0.9 * probe.size, model.components):
-            return padded(rows)
-    rows = merged(rows)[0]
+            return padded(rows), np.arange(rows.size, dtype=np.int32)
+    rows, place = merged(rows)
     if (distinct := int(np.count_nonzero(rows.weights))) < model.components:
         what = "distinct value" if rows.upper is None else "occupied bin"
         raise InputError(
             f"The model has {model.components} components, but the data have only {distinct} "
             f"{what}{'s' * (distinct > 1)}. Use fewer components."
         )
-    return padded(rows)
+    return padded(rows), place
 
 
 def quadrature_nodes(model: Model, rows: Observations) -> int:

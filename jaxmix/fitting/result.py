@@ -11,8 +11,10 @@ from jaxmix.data import Binned, Frame
 from jaxmix.errors import Notice, announce
 from jaxmix.fitting import evaluate, inputs
 from jaxmix.fitting.inputs import Arrays
+from jaxmix.fitting.intervals import Bootstrap
 from jaxmix.fitting.plain import to_arrays, to_number, to_plain
 from jaxmix.fitting.summary import summarise
+from jaxmix.fitting.uncertainty import Errors
 from jaxmix.models import Model, describe_model, restore_model
 
 
@@ -73,6 +75,14 @@ class Fit:
         method: "likelihood" or "moments".
         params: The estimates, with components in order. A uniform part is the last of `weights`.
         derived: What follows from them, such as each component's `mode` and the mixture's `modes`.
+        standard_errors: From the observed information, shaped like `params`. NaN where there is
+            none, with a warning that says why.
+        sandwich_errors: The same, valid even if the model is wrong. For counts in time on five or
+            more days, they treat whole days as the independent units.
+        derived_errors: The `standard_errors` and `sandwich_errors` of `derived`.
+        dispersion: For counts in time, how many times as much they vary from day to day as
+            independent vehicles would.
+        bootstrap: One that `with_bootstrap` attached.
         n: The sum of the weights or counts.
         n_parameters: The number of free parameters.
         converged: Whether the gradient vanishes at the estimate.
@@ -82,12 +92,18 @@ class Fit:
         moments: The table of moments, from the method of moments.
         unit: How angles are shown: "radians", "degrees", "hours" or "clock". They are radians.
         frame: The data's origin and units, in which solvers measured parameters.
+        nodes: The quadrature nodes that each bin needed.
     """
 
     model: Model
     method: str
     params: Arrays
     derived: Arrays
+    standard_errors: Arrays
+    sandwich_errors: Arrays
+    derived_errors: Errors
+    dispersion: float | None
+    bootstrap: Bootstrap | None
     log_likelihood: float
     n: float
     n_parameters: int
@@ -101,6 +117,7 @@ class Fit:
     unit: str | None
     columns: tuple[str, ...] | None
     frame: Frame
+    nodes: int
 
     def __repr__(self) -> str:
         return (
@@ -159,6 +176,12 @@ class Fit:
         """`n` draws from the fitted density."""
         return evaluate.simulate(self.model, self.params, n, seed=seed)
 
+    def with_bootstrap(self, bootstrap: Bootstrap) -> "Fit":
+        """A copy whose summary, report and saved form include this bootstrap of it."""
+        earlier = self.bootstrap.warnings if self.bootstrap else ()
+        notices = tuple(notice for notice in self.warnings if notice not in earlier)
+        return dataclasses.replace(self, bootstrap=bootstrap, warnings=notices + bootstrap.warnings)
+
     def summary(self) -> str:
         """The estimates, the optima and any warnings, as text."""
         return summarise(self)
@@ -167,7 +190,8 @@ class Fit:
         """What `jaxmix fit --json` prints about this fit."""
         shown = (
             *("method", "n", "log_likelihood", "bic", "aic", "converged", "degenerate"),
-            *("params", "derived", "moments", "starts", "warnings"),
+            *("params", "standard_errors", "sandwich_errors", "derived", "derived_errors"),
+            *("dispersion", "moments", "starts", "warnings"),
         )
         optima = [
             {name: value for name, value in optimum._asdict().items() if name != "params"}
@@ -176,14 +200,17 @@ class Fit:
         return to_plain(
             {"model": self.model.name, "components": self.model.components}
             | {name: getattr(self, name) for name in shown}
-            | {"standard_errors": None, "bootstrap": None, "optima": optima}
+            | {"bootstrap": self.bootstrap and self.bootstrap.report(), "optima": optima}
         )
 
     def to_dict(self) -> dict[str, Any]:
         """Everything, as plain data."""
         fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        frame = dataclasses.asdict(self.frame)
-        return to_plain(fields | {"model": describe_model(self.model), "frame": frame})
+        fields["model"], fields["frame"] = (
+            describe_model(self.model),
+            dataclasses.asdict(self.frame),
+        )
+        return to_plain(fields | {"bootstrap": self.bootstrap and self.bootstrap.to_dict()})
 
     @classmethod
     def from_dict(cls, plain: dict[str, Any]) -> "Fit":
@@ -194,6 +221,11 @@ class Fit:
             "frame": frame,
             "params": to_arrays(plain["params"]),
             "derived": to_arrays(plain["derived"]),
+            **{name: to_arrays(plain[name]) for name in Errors._fields},
+            "derived_errors": Errors(
+                *(to_arrays(plain["derived_errors"][n]) for n in Errors._fields)
+            ),
+            "bootstrap": plain["bootstrap"] and Bootstrap.from_dict(plain["bootstrap"]),
             "gradient_norm": to_number(plain["gradient_norm"]),
             "optima": tuple(map(Optimum.from_plain, plain["optima"])),
             "starts": Starts(**plain["starts"]),

@@ -2,60 +2,59 @@
 
 import math
 import textwrap
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxmix.data.angles import TAU
+from jaxmix.fitting.inputs import Arrays
+from jaxmix.fitting.text import direction, number, table
 
 if TYPE_CHECKING:
     from jaxmix.fitting.result import Fit
 
-_DIRECTIONS = ("mu", "mode")  # on the circle, these are places, and are shown in the data's unit
+_DIRECTIONS = (
+    "mu",
+    "mode",
+    "modes",
+)  # on the circle, these are places, and are shown in the data's unit
 _OPTIMA_SHOWN = 5
 _METHODS = {"likelihood": "maximum likelihood", "moments": "the modified method of moments"}
 
 
-def table(rows: Sequence[Sequence[str]]) -> str:
-    """Aligned columns: the first to the left, and the rest to the right."""
-    widths = [max(len(row[i]) for row in rows if i < len(row)) for i in range(len(rows[0]))]
-    return "\n".join(
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
-        for row in rows
-    )
-
-
-def number(value: float) -> str:
-    if not math.isfinite(value):
-        return "n/a"
-    return f"{value:.4f}" if value == 0 or 1e-2 <= abs(value) < 1e10 else f"{value:#.3g}"
-
-
-def direction(angle: float, unit: str | None) -> str:
-    """An angle in the unit that the data came in."""
-    if not math.isfinite(angle) or unit not in ("clock", "hours", "degrees"):
-        return number(angle)
-    if unit == "degrees":
-        return f"{round(math.degrees(angle), 1) % 360:.1f}°"
-    return "{:02d}:{:02d}".format(*divmod(round(angle / TAU * 1440) % 1440, 60))
+def _columns(fit: "Fit") -> dict[str, Arrays]:
+    """The figures shown for every parameter and derived quantity."""
+    columns = {"estimate": {"weights": fit.params["weights"]} | fit.params | fit.derived}
+    if any(np.isfinite(errors).any() for errors in fit.standard_errors.values()):
+        columns["std. error"] = fit.standard_errors | fit.derived_errors.standard_errors
+        columns["sandwich"] = fit.sandwich_errors | fit.derived_errors.sandwich_errors
+    if (boot := fit.bootstrap) is not None:
+        columns["bootstrap"] = boot.standard_errors | boot.derived.standard_errors
+        columns["lower"] = boot.lower | boot.derived.lower
+        columns["upper"] = boot.upper | boot.derived.upper
+    return columns
 
 
 def _estimates(fit: "Fit") -> str:
-    model = fit.model
-    rows = [["component", *map(str, range(model.components)), *["uniform"] * model.background]]
-    quantities = {"weights": fit.params["weights"]} | fit.params | fit.derived
-    quantities.pop("modes", None)
-    for name, values in quantities.items():
-        columns = values.reshape(len(values), -1).T
-        labels = fit.columns or [str(i) for i in range(len(columns))]
-        for i, column in enumerate(columns):
-            label = f"{name}[{labels[i]}]" if len(columns) > 1 else name
-            rows.append([label, *map(number, column)])
-        if model.circular and name in _DIRECTIONS and fit.unit not in (None, "radians"):
-            label = f"{name} ({'degrees' if fit.unit == 'degrees' else 'time'})"
-            rows.append([label, *(direction(value, fit.unit) for value in values)])
-    return table(rows)
+    columns, model = _columns(fit), fit.model
+    estimates = columns["estimate"]
+
+    def row(label: str, name: str, index: tuple[int, ...]) -> list[str]:
+        cells = [f"  {label}", *(number(column[name][index]) for column in columns.values())]
+        place = name.rpartition(".")[2] in _DIRECTIONS and fit.unit not in (None, "radians")
+        return [*cells, direction(estimates[name][index], fit.unit)] if place else cells
+
+    rows = [["", *columns]]
+    for heading, entries in model.layout({name: v.shape for name, v in estimates.items()}):
+        rows.append([heading])
+        for name, index in entries:
+            label = {"weights": "weight", "modes": "mode"}.get(name, name.rpartition(".")[2])
+            if len(index) > 1 and estimates[name].shape[-1] > 1:
+                label += f"[{fit.columns[index[-1]] if fit.columns else index[-1]}]"
+            rows.append(row(label, name, index))
+    notes = [f"Bootstrap: {fit.bootstrap.heading()}."] if fit.bootstrap else []
+    if model.circular:
+        notes.append("Angles and their errors are in radians.")
+    return "\n".join([table(rows), *notes])
 
 
 def _optima(fit: "Fit") -> str:
@@ -98,12 +97,10 @@ def summarise(fit: "Fit") -> str:
         f"n = {n}   log-likelihood = {fit.log_likelihood:,.3f}   BIC = {fit.bic:,.2f}   "
         f"{'converged' if fit.converged else 'NOT CONVERGED'}{', DEGENERATE' * fit.degenerate}"
     )
-    modes = ", ".join(direction(mode, fit.unit) for mode in fit.modes)
     warnings = [textwrap.fill(f"Warning: {notice.message}", 100) for notice in fit.warnings]
     sections = [
         heading,
         _estimates(fit),
-        modes and f"Modes of the mixture: {modes}",
         _moments(fit),
         _optima(fit),
         "\n".join(warnings),

@@ -6,6 +6,7 @@ from typing import Literal
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, PyTree
 
 from jaxmix.data import Frame, Observations
@@ -13,6 +14,9 @@ from jaxmix.data.supports import ENDS, Support, contains
 from jaxmix.families.base import Features, Params, Raw, Working
 from jaxmix.families.constraints import Constraint
 from jaxmix.numerics import log_sum_exp
+
+Section = tuple[str, list[tuple[str, tuple[int, ...]]]]
+"""A heading, and the name and index of each entry under it."""
 
 
 class Rows(eqx.Module):
@@ -32,6 +36,11 @@ class Rows(eqx.Module):
     def axes(self) -> int:
         """How many last axes index the points at which densities are evaluated."""
         return 2 if self.kind == "quadrature" else 1
+
+    def copies(self, working: Working) -> Working:
+        """The working parameters, repeated for each point at which densities are evaluated."""
+        points = jax.tree.leaves(self)[-1].shape[-self.axes :]
+        return jax.tree.map(lambda a: jnp.broadcast_to(a, a.shape[: -self.axes] + points), working)
 
 
 class Evidence(eqx.Module):
@@ -85,6 +94,26 @@ class Model(eqx.Module):
     def circular(self) -> bool:
         return self.support == "circle"
 
+    @property
+    def label(self) -> str:
+        """What tells the model from others of its size."""
+        return self.name
+
+    @property
+    def kinds(self) -> Int[np.ndarray, " k"]:
+        """Components of the same kind can exchange labels."""
+        return np.zeros(self.components, int)
+
+    def is_angle(self, name: str) -> bool:
+        """Whether a parameter or derived quantity is an angle."""
+        if name in self.constraints:
+            return self.constraints[name].circular
+        return self.circular and name.rpartition(".")[2] in ("mode", "modes")
+
+    @abc.abstractmethod
+    def layout(self, shapes: dict[str, tuple[int, ...]]) -> list[Section]:
+        """How a summary groups the entries of the parameters and derived quantities."""
+
     def covers(self, data: Observations) -> Bool[Array, " n"]:
         """Which rows are possible. Takes NumPy arrays too."""
         if data.upper is None:
@@ -112,6 +141,29 @@ class Model(eqx.Module):
     @abc.abstractmethod
     def sorted(self, params: Params) -> Params:
         """The same distribution, with its components in their reported order."""
+
+    @abc.abstractmethod
+    def reordered(self, params: Params, order: Int[Array, " k"]) -> Params:
+        """The same distribution, with component `order[j]` in place j."""
+
+    @abc.abstractmethod
+    def with_one_more(self) -> "Model":
+        """The same model with another component."""
+
+    @abc.abstractmethod
+    def extends(self, smaller: "Model") -> bool:
+        """Whether this is `smaller.with_one_more()`."""
+
+    @abc.abstractmethod
+    def grown(
+        self,
+        smaller: Params,
+        fresh: Raw,
+        noise: Float[Array, " r"],
+        index: Int[Array, ""],
+        frame: Frame,
+    ) -> Raw:
+        """Start number `index` from a fit with one component fewer. `fresh` is a random start."""
 
     @abc.abstractmethod
     def derived(self, params: Params) -> Params:

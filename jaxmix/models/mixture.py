@@ -33,7 +33,7 @@ from jaxmix.families.constraints import Constraint
 from jaxmix.families.modes import circular_modes
 from jaxmix.families.rational import RationalFamily
 from jaxmix.models import seeds, weights
-from jaxmix.models.base import Evidence, Model, Rows
+from jaxmix.models.base import Evidence, Model, Rows, Section
 from jaxmix.models.degeneracy import Degeneracy, Flaw, first_flaw
 
 
@@ -94,6 +94,15 @@ class Mixture(Model):
     def constraints(self) -> dict[str, Constraint]:
         return self._joined([family.constraints for family in self.families])
 
+    @property
+    def label(self) -> str:
+        optional = self.background and not any(f.needs_background for f in self.families)
+        return self.name + " + uniform" * optional
+
+    @property
+    def kinds(self) -> Int[np.ndarray, " k"]:
+        return np.repeat(np.arange(len(self.counts)), self.counts)
+
     def has_columns(self, name: str) -> bool:
         flags = [dict.fromkeys(f.constraints, f.multivariate) for f in self.families]
         return self._joined(flags)[name]
@@ -143,12 +152,41 @@ class Mixture(Model):
         return self._join_raw(runs, jnp.asarray(params["weights"], float))
 
     def sorted(self, params: Params) -> Params:
-        runs, mixing = [], self._runs(params["weights"])
-        for i, (family, run) in enumerate(self._split_params(params)):
-            order = jnp.argsort(jax.vmap(family.position)(jax.lax.stop_gradient(run)))
-            runs.append({name: value[order] for name, value in run.items()})
-            mixing[i] = mixing[i][order]
-        return self._joined(runs) | {"weights": jnp.concatenate(mixing)}
+        runs = self._split_params(jax.lax.stop_gradient(params))
+        positions = jnp.concatenate([jax.vmap(f.position)(run) for f, run in runs])
+        return self.reordered(params, jnp.lexsort((positions, self.kinds)))
+
+    def reordered(self, params: Params, order: Int[Array, " k"]) -> Params:
+        firsts = itertools.accumulate(self.counts, initial=0)
+        runs = [
+            {name: value[own - first] for name, value in run.items()}
+            for (_, run), own, first in zip(
+                self._split_params(params), self._runs(order), firsts, strict=False
+            )
+        ]
+        mixing = params["weights"]
+        return self._joined(runs) | {"weights": mixing.at[: self.components].set(mixing[order])}
+
+    def layout(self, shapes: dict[str, tuple[int, ...]]) -> list[Section]:
+        sections: list[Section] = []
+        for family, count in zip(self.families, self.counts, strict=True):
+            prefix = self._key(family, "")
+            own = [
+                name
+                for name in shapes
+                if name.startswith(prefix) and name not in ("weights", "modes")
+            ]
+            for k in range(count):
+                entries = [
+                    (name, (k, *rest)) for name in own for rest in np.ndindex(shapes[name][1:])
+                ]
+                heading = f"component {len(sections)}" + f" ({family.name})" * bool(prefix)
+                sections.append((heading, [("weights", (len(sections),)), *entries]))
+        if self.background:
+            sections.append(("uniform", [("weights", (self.components,))]))
+        if modes := [("modes", index) for index in np.ndindex(shapes.get("modes", (0,)))]:
+            sections.append(("mixture", modes))  # type: ignore[arg-type]
+        return sections
 
     def derived(self, params: Params) -> Params:
         """Each family's own, and for a circular mixture its `modes` in order, padded with NaN."""
@@ -193,6 +231,42 @@ class Mixture(Model):
             bumps = (center, width) if f.multivariate else (center[:, 0], width[:, 0])
             runs.append(jax.vmap(f.to_raw, (0, None))(jax.vmap(f.start)(*bumps, noises), frame))
         return self._join_raw(runs, 0.2 + own[-(self.components + self.background) :])
+
+    def with_one_more(self) -> "Mixture":
+        if len(self.families) > 1:
+            raise InputError("A mixture of several families has no one next size. Use select.")
+        return Mixture(
+            self.families[0], self.components + 1, self.background, degeneracy=self.degeneracy
+        )
+
+    def extends(self, smaller: Model) -> bool:
+        single = isinstance(smaller, Mixture) and len(smaller.families) == 1
+        return single and smaller.with_one_more() == self
+
+    def grown(
+        self,
+        smaller: Params,
+        fresh: Raw,
+        noise: Float[Array, " r"],
+        index: Int[Array, ""],
+        frame: Frame,
+    ) -> Raw:
+        """Even starts split a component in two, and odd ones add a small random component."""
+        split, parent, last = (
+            index % 2 == 0,
+            index // 2 % (self.components - 1),
+            self.components - 1,
+        )
+        new, mixing = self.to_params(fresh, frame), smaller["weights"]
+        params = {
+            name: jnp.append(value, jnp.where(split, value[parent], new[name][last])[None], 0)
+            for name, value in smaller.items()
+            if name != "weights"
+        }
+        share = jnp.where(split, mixing[parent] / 2, 0.02 * 15 ** noise[0])
+        mixing = jnp.insert(mixing.at[parent].add(jnp.where(split, -share, 0)), last, share)
+        raw = self.to_raw(params | {"weights": mixing}, frame)
+        return raw + jnp.where(split, 0.02 * 40 ** noise[0], 0.01) * (2 * noise[-len(raw) :] - 1)
 
     # The likelihood.
 

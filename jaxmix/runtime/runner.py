@@ -67,11 +67,13 @@ class Runner(Executor):
         progress: Whether to show a bar. None shows one on long work at a terminal.
         double: Whether kernels compute in float64.
         single_race: Whether heats may run in float32.
+        parallel: Whether to use several threads. Work that is already one of many does not.
     """
 
     progress: bool | None = None
     double: bool = True
     single_race: bool = True
+    parallel: bool = True
 
     @property
     def fused(self) -> bool:  # type: ignore[override]
@@ -133,7 +135,8 @@ class Runner(Executor):
             finally:
                 pool.shutdown(cancel_futures=True)
 
-        return tracked(results(), count, label, self.progress)
+        found = results() if self.parallel else map(task, range(count))
+        return tracked(found, count, label, self.progress)
 
     def each(self, kernel: Callable[..., Any], batch: Any, *shared: Any, live: Any = None) -> Any:
         batch = _on_arrays(np.asarray, batch)

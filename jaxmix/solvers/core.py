@@ -8,13 +8,16 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from jaxmix.data import Binned, Observations
+from jaxmix.data import Binned, Frame, Observations
 from jaxmix.data.angles import TAU
 from jaxmix.errors import InputError
 from jaxmix.families.base import Params
 from jaxmix.models import Model
 from jaxmix.solvers.executor import Executor
-from jaxmix.solvers.moments import Moments
+from jaxmix.solvers.implicit import differentiable
+from jaxmix.solvers.likelihood import Likelihood
+from jaxmix.solvers.moments import Moments, criterion_for
+from jaxmix.solvers.objective import Criterion
 from jaxmix.solvers.problem import pose, without_impossible_padding
 from jaxmix.solvers.search import default_starts, search
 
@@ -55,6 +58,13 @@ def moments_of(method: str | Moments, model: Model) -> Moments | None:
     return moments
 
 
+def criterion_of(
+    model: Model, data: Observations, frame: Frame, moments: Moments | None, nodes: int
+) -> Criterion:
+    """In the form that has reverse derivatives."""
+    return criterion_for(Likelihood.of(model, data, frame, nodes=nodes, fused=False), data, moments)
+
+
 def checked_starts(starts: Any, model: Model, *, has_own: bool) -> int:
     if starts is None:
         return default_starts(model.components)
@@ -80,9 +90,10 @@ def solve(
     race: bool = True,
     nodes: int = 32,
 ) -> Solution:
-    """Fit a model, as a pure function that works under `jax.jit` and `jax.vmap`.
+    """Fit a model, as a pure function that works under `jax.jit`, `jax.vmap` and `jax.grad`.
 
     This is the search of `jaxmix.fit`, in the caller's precision and with no checks on values.
+    Derivatives with respect to the data and weights come from the implicit function theorem.
 
     Args:
         model: What to fit.
@@ -122,15 +133,17 @@ def _solve(
     if model.circular and data.upper is not None:
         upper = jnp.where(data.upper < data.values, data.upper + TAU, data.upper)
         data = eqx.tree_at(lambda d: d.upper, data, upper)
-    run = Executor()
-    problem = pose(model, without_impossible_padding(model, data), moments, nodes, run.fused)
+    data, run = without_impossible_padding(model, data), Executor()
+    frozen, init = jax.lax.stop_gradient((data, init))
+    problem = pose(model, frozen, moments, nodes, run.fused)
     outcome = search(run, problem, key, starts=starts, given=init, solver=solver, raced=race)
-    best = outcome.best.candidate
+    best, frame = outcome.best.candidate, problem.likelihood.frame
+
+    raw = differentiable(lambda d: criterion_of(model, d, frame, moments, nodes), data, best.raw)
+    params = model.sorted(model.to_params(raw, frame))
+    score = Likelihood.of(model, data, frame, nodes=nodes, fused=False).log_likelihood(raw)
     found = (best.starts > 0) & jnp.isfinite(best.loss)
-    params = model.sorted(model.to_params(best.raw, problem.likelihood.frame))
-    params, score = jax.tree.map(
-        lambda leaf: jnp.where(found, leaf, jnp.nan), (params, outcome.log_likelihoods[0])
-    )
+    params, score = jax.tree.map(lambda leaf: jnp.where(found, leaf, jnp.nan), (params, score))
     return Solution(
         params, score, best.converged, best.flaw > 0, best.steps, best.starts, outcome.failed
     )

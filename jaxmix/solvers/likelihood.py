@@ -18,7 +18,7 @@ from jaxmix.models.base import Evidence, Rows
 from jaxmix.solvers.objective import Criterion, Scalar
 
 BLOCK = 4096
-_PROBES = 6
+PROBES = 6
 
 
 class Likelihood(Criterion):
@@ -47,15 +47,16 @@ class Likelihood(Criterion):
     def of(
         cls, model: Model, data: Observations, frame: Frame, *, nodes: int, fused: bool
     ) -> "Likelihood":
-        total, exposure = data.weights.sum(), data.exposure
-        if exposure is not None:
-            lengths = exposure if data.upper is None else exposure * (data.upper - data.values)[0]
-            exposure = exposure * (TAU / lengths.sum())  # in days, which gives the term N log D
-        elif data.size > BLOCK:
+        if data.exposure is None and data.size > BLOCK:
             data = data.padded(-(-data.size // BLOCK) * BLOCK)
-        unit = jnp.minimum(1.0, total / (data.weights > 0).sum())
-        rows = model.rows(data, frame, nodes)
-        return cls(model, frame, rows, data.values, data.weights, exposure, total, unit, fused)
+        return cls(
+            model, frame, model.rows(data, frame, nodes), data.values, *_weighting(data), fused
+        )
+
+    def reweighted(self, data: Observations) -> "Likelihood":
+        """For the same rows with other weights and exposures, without computing features again."""
+        weighting = _weighting(data.padded(self.weights.size))
+        return Likelihood(self.model, self.frame, self.rows, self.values, *weighting, self.fused)
 
     def log_likelihood(self, raw: Raw) -> Scalar:
         return -self.total * self.loss(raw)
@@ -112,10 +113,7 @@ class Likelihood(Criterion):
         axes, fused = self.rows.axes, self.fused and self.model.fusable
 
         def part(rows: Rows, shares: Float[Array, " b"]) -> tuple[Scalar, Working]:
-            points = shares.shape if rows.log_weights is None else rows.log_weights.shape
-            copies = jax.tree.map(
-                lambda a: jnp.broadcast_to(a, a.shape[:-axes] + points) if fused else a, working
-            )
+            copies = rows.copies(working) if fused else working
             logs, to_copies = jax.vjp(lambda w: self.model.log_density(w, rows), copies)
             coverage, slopes = self.log_coverage(logs), -shares
             if self.exposure is not None:
@@ -130,9 +128,18 @@ class Likelihood(Criterion):
         log_joint = self.log_joint(raw)
         evidence = Evidence(self.rows, self.values, self.weights, self.unit)
         flaw = self.model.flaw(raw, self.frame, log_joint, evidence, thorough=thorough)
-        probes = ((np.arange(_PROBES) + 0.5) / _PROBES * self.weights.size).astype(int)
+        probes = ((np.arange(PROBES) + 0.5) / PROBES * self.weights.size).astype(int)
         signature = numerics.log_sum_exp([log_joint[:, probes]])
         return flaw, jnp.where(self.weights[probes] > 0, signature, 0)
+
+
+def _weighting(data: Observations) -> tuple[Array, Array | None, Scalar, Scalar]:
+    """The weights, the exposure, the total and the unit."""
+    total, exposure = data.weights.sum(), data.exposure
+    if exposure is not None:
+        lengths = exposure if data.upper is None else exposure * (data.upper - data.values)[0]
+        exposure = exposure * (TAU / lengths.sum())  # in days, which gives the term N log D
+    return data.weights, exposure, total, jnp.minimum(1.0, total / (data.weights > 0).sum())
 
 
 def weighted(weights: Float[Array, "*n"], logs: Float[Array, "*n"]) -> Float[Array, "*n"]:

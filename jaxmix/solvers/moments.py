@@ -73,3 +73,11 @@ class MomentError(Criterion):
 
     def inspect(self, raw: Raw, *, thorough: bool) -> tuple[Int[Array, ""], Float[Array, " s"]]:
         return self.judge.inspect(raw, thorough=thorough)
+
+
+def criterion_for(likelihood: Likelihood, data: Observations, moments: Moments | None) -> Criterion:
+    """What the estimator minimises on `data`, whose likelihood is given."""
+    if moments is None:
+        return likelihood
+    empirical = empirical_moments(data, moments.orders(likelihood.model))
+    return MomentError(likelihood, empirical, moments.c)

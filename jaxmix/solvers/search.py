@@ -29,7 +29,7 @@ SOLVERS: dict[str, Solver] = {"em": EM(), "bfgs": BFGS(), "lbfgs": LBFGS(), "new
 
 _MOST_FOR_BFGS = 64  # parameters
 _LANES = 32
-_GIVEN = 16  # users' starts are padded to a multiple of this, so that they share kernels
+_GIVEN = 32  # users' starts are padded to a multiple of this, so that they share kernels
 
 
 class Outcome(NamedTuple):
@@ -38,6 +38,7 @@ class Outcome(NamedTuple):
     best: finish.Finished
     optima: Candidates
     log_likelihoods: Float[Array, " m"]
+    total: Int[Array, ""]
     failed: Int[Array, ""]
     unraced: Int[Array, ""]
 
@@ -71,6 +72,18 @@ def plan_heats(course: Course, solver: str, total: int, *, wide: bool) -> race.P
 def _given_raw(given: Params, likelihood: Likelihood) -> Float[Array, "g p"]:
     raw = jax.vmap(likelihood.model.to_raw, (0, None))(given, likelihood.frame)
     return jnp.pad(raw, ((0, -len(raw) % _GIVEN), (0, 0)))
+
+
+@once
+def _grown_raw(smaller: Params, course: Course, key: PRNGKeyArray) -> Float[Array, "g p"]:
+    model, frame = course.likelihood.model, course.likelihood.frame
+    noises = jax.random.uniform(key, (_GIVEN, 2, model.noise_size(frame)))
+
+    def one(noise: Float[Array, "2 r"], index: Int[Array, ""]) -> Float[Array, " p"]:
+        fresh = model.start(noise[0], course.points, frame)
+        return model.grown(smaller, fresh, noise[1], index, frame)
+
+    return jax.vmap(one)(noises, jnp.arange(_GIVEN))
 
 
 @once
@@ -108,12 +121,13 @@ def _conclude(
     total: Scalar,
     standings: race.Standings,
     lost: Int[Array, ""],
+    starts: Int[Array, ""],
 ) -> Outcome:
     steps = best.candidate.steps - 1  # the last evaluation only confirmed convergence
     best = eqx.tree_at(lambda b: b.candidate.steps, best, steps)
     optima = jax.tree.map(lambda leaf, own: leaf.at[0].set(own), optima, best.candidate)
     scores = -total * optima.loss if scores is None else scores
-    return Outcome(best, optima, scores, standings.failed + lost, standings.unraced)
+    return Outcome(best, optima, scores, starts, standings.failed + lost, standings.unraced)
 
 
 def search(
@@ -123,14 +137,20 @@ def search(
     *,
     starts: int,
     given: Params | None = None,
+    smaller: Params | None = None,
     solver: str = "auto",
     raced: bool = True,
 ) -> Outcome:
-    """Search from `starts` random starts, and from those `given`, stacked along a first axis."""
+    """Search from `starts` random starts, and from those `given`, stacked along a first axis.
+
+    In place of those, `smaller` is a fit with one component fewer, from which more starts are made.
+    """
     course, fine, likelihood = problem.course, problem.fine, problem.likelihood
     count, raw = 0, np.zeros((_GIVEN, likelihood.model.size(likelihood.frame)))
     if given is not None:
         count, raw = len(jax.tree.leaves(given)[0]), run.call(_given_raw, given, course.likelihood)
+    elif smaller is not None:
+        count, raw = _GIVEN, run.call(_grown_raw, smaller, course, key)
     total = starts + count
     plan = plan_heats(course, solver, total, wide=run.wide)
     dynamic: tuple[Any, ...] = np.int32(total), np.int32(count), raw, np.bool_(raced)
@@ -153,4 +173,6 @@ def search(
         )
         optima, leader, scores = run.call(_likeliest_first, optima, scores)
     best = run.call(finish.finish, leader, problem.criterion, fine, np.bool_(scores is None))
-    return run.call(_conclude, best, optima, scores, likelihood.total, standings, lost)
+    return run.call(
+        _conclude, best, optima, scores, likelihood.total, standings, lost, entries.total
+    )

@@ -1,0 +1,97 @@
+"""From the outcome of a search to a `Fit`."""
+
+import math
+
+import jax
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxmix.data import Frame
+from jaxmix.families.base import Params, Raw
+from jaxmix.fitting import days, uncertainty
+from jaxmix.fitting.inputs import Arrays
+from jaxmix.fitting.result import Fit, MomentTable, Optimum, Starts
+from jaxmix.fitting.sample import Sample
+from jaxmix.models import Model
+from jaxmix.models.degeneracy import Flaw
+from jaxmix.runtime import Runner
+from jaxmix.solvers.executor import once
+from jaxmix.solvers.moments import MomentError
+from jaxmix.solvers.problem import Problem
+from jaxmix.solvers.search import Outcome
+
+
+@once
+def _describe(model: Model, frame: Frame, raws: Float[Array, "m p"]) -> tuple[Params, Params]:
+    """The parameters of every optimum, and what is derived from the first."""
+    params = jax.vmap(lambda raw: model.sorted(model.to_params(raw, frame)))(raws)
+    return params, model.derived(jax.tree.map(lambda leaf: leaf[0], params))
+
+
+@once
+def _moment_table(criterion: MomentError, raw: Raw) -> tuple[Array, Array, Array]:
+    return criterion.empirical.T, criterion.fitted(raw).T, criterion.loss(raw)
+
+
+def assemble(run: Runner, sample: Sample, problem: Problem, outcome: Outcome, nodes: int) -> Fit:
+    model, frame = problem.likelihood.model, jax.tree.map(np.array, problem.likelihood.frame)
+    found, unraced = outcome.optima, int(outcome.unraced)
+    stacked, derived = run.call(_describe, model, frame, found.raw)
+    derived = {name: np.array(value) for name, value in derived.items()}
+    if "modes" in derived:
+        derived["modes"] = derived["modes"][np.isfinite(derived["modes"])]
+
+    def params(i: int) -> Arrays:
+        return {name: np.array(stacked[name][i]) for name in [*model.constraints, "weights"]}
+
+    optima = tuple(
+        Optimum(
+            log_likelihood=float(outcome.log_likelihoods[i]),
+            starts=int(found.starts[i]),
+            degenerate=bool(found.flaw[i]),
+            hit_rate=int(found.unraced[i]) / unraced if unraced else math.nan,
+            flaw=Flaw(int(found.flaw[i])).name.lower() if found.flaw[i] else None,
+            converged=bool(found.converged[i]),
+            params=params(i),
+        )
+        for i in np.flatnonzero(found.starts).tolist()
+    )
+    table = None
+    if isinstance(problem.fine, MomentError):
+        empirical, fitted, error = run.call(_moment_table, problem.fine, found.raw[0])
+        table = MomentTable(problem.fine.decay, empirical, fitted, float(error))
+
+    estimates = uncertainty.Estimates(params(0), derived)
+    if obstacle := uncertainty.obstacle(outcome.best, by_moments=table is not None):
+        (errors, derived_errors), notices = map(uncertainty.unavailable, estimates), [obstacle]
+    else:
+        errors, derived_errors, notices = uncertainty.errors(
+            run, sample, problem.likelihood, outcome.best, estimates
+        )
+    dispersion = days.dispersion(sample)
+    total, failed = int(outcome.total), int(outcome.failed)
+    return Fit(
+        model=model,
+        method="likelihood" if table is None else "moments",
+        params=estimates.params,
+        derived=derived,
+        standard_errors=errors.standard_errors,
+        sandwich_errors=errors.sandwich_errors,
+        derived_errors=derived_errors,
+        dispersion=dispersion and dispersion.ratio,
+        bootstrap=None,
+        log_likelihood=optima[0].log_likelihood,
+        n=float(problem.likelihood.total),
+        n_parameters=found.raw.shape[1],
+        converged=optima[0].converged,
+        gradient_norm=float(outcome.best.gradient_norm),
+        iterations=int(found.steps[0]),
+        optima=optima,
+        starts=Starts(total, total - failed - int(found.starts.sum()), failed, unraced),
+        moments=table,
+        warnings=(*notices, *days.dispersion_doubts(dispersion)),
+        unit=None,
+        columns=None,
+        frame=frame,
+        nodes=nodes,
+    )

@@ -1,0 +1,115 @@
+"""The result of a bootstrap."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxmix.data.angles import TAU
+from jaxmix.errors import Notice
+from jaxmix.fitting.inputs import Arrays
+from jaxmix.fitting.plain import to_arrays, to_plain
+from jaxmix.fitting.text import number, table
+
+
+class Spread(NamedTuple):
+    """Standard deviations and percentile intervals of some quantities, and their replicates."""
+
+    standard_errors: Arrays
+    lower: Arrays
+    upper: Arrays
+    draws: Arrays
+
+    @classmethod
+    def of(cls, draws: Arrays, level: float) -> "Spread":
+        """Quantile p is order statistic p(B + 1), which gives the nominal coverage for any B."""
+
+        def each(statistic: Any) -> Arrays:
+            return {
+                name: statistic(values) if len(values) > 1 else np.full(values.shape[1:], np.nan)
+                for name, values in draws.items()
+            }
+
+        return cls(
+            each(lambda values: values.std(0, ddof=1)),
+            each(lambda values: np.quantile(values, (1 - level) / 2, 0, method="weibull")),
+            each(lambda values: np.quantile(values, (1 + level) / 2, 0, method="weibull")),
+            draws,
+        )
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Bootstrap:
+    """Standard errors and percentile intervals, each shaped like the fit's `params`.
+
+    Angles are unwrapped around the estimate, so `lower` may be below 0, or `upper` above 2π.
+
+    Attributes:
+        kind: "parametric", "rows" or "days".
+        replicates: How many were run.
+        failed: How many of them did not converge or were degenerate. They are left out.
+        draws: The other replicates' estimates, along a first axis. A saved fit does not keep them.
+        derived: `standard_errors`, `lower`, `upper` and `draws` of the fit's derived quantities.
+        angles: The names of the quantities that are angles.
+    """
+
+    kind: str
+    level: float
+    replicates: int
+    failed: int
+    standard_errors: Arrays
+    lower: Arrays
+    upper: Arrays
+    draws: Arrays
+    derived: Spread
+    angles: tuple[str, ...]
+    warnings: tuple[Notice, ...]
+
+    def __repr__(self) -> str:
+        return f"<Bootstrap: {self.heading()}>"
+
+    def heading(self) -> str:
+        kind = {"parametric": "simulated samples", "rows": "resamples of rows"}
+        return (
+            f"{self.replicates:,} {kind.get(self.kind, 'resamples of days')}, {self.failed:,} failed, "
+            f"{100 * self.level:g}% percentile intervals"
+        )
+
+    def summary(self) -> str:
+        """As text. `fit.with_bootstrap(...).summary()` shows the same beside the estimates."""
+        rows = [["", "std. error", "lower", "upper"]]
+        for part in (self, self.derived):
+            for name, errors in part.standard_errors.items():
+                for index in np.ndindex(errors.shape):
+                    values = errors[index], part.lower[name][index], part.upper[name][index]
+                    rows.append([f"{name}{list(index)}", *map(number, values)])
+        return f"Bootstrap: {self.heading()}\n{table(rows)}"
+
+    def report(self) -> dict[str, Any]:
+        """For `--json`. Angles lie in [0, 2π), so an interval across 0 has lower > upper."""
+
+        def shown(part: "Bootstrap | Spread") -> dict[str, Any]:
+            ends = {
+                end: {
+                    name: v % TAU if name in self.angles else v
+                    for name, v in getattr(part, end).items()
+                }
+                for end in ("lower", "upper")
+            }
+            return {"standard_errors": part.standard_errors} | ends
+
+        counts = {name: getattr(self, name) for name in ("kind", "level", "replicates", "failed")}
+        return to_plain(counts | shown(self) | {"derived": shown(self.derived)})
+
+    def to_dict(self) -> dict[str, Any]:
+        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return to_plain(fields | {"draws": {}, "derived": self.derived._replace(draws={})})
+
+    @classmethod
+    def from_dict(cls, plain: dict[str, Any]) -> "Bootstrap":
+        restored: dict[str, Any] = {name: to_arrays(plain[name]) for name in Spread._fields} | {
+            "derived": Spread(*(to_arrays(plain["derived"][name]) for name in Spread._fields)),
+            "angles": tuple(plain["angles"]),
+            "warnings": tuple(Notice(**notice) for notice in plain["warnings"]),
+        }
+        return cls(**plain | restored)

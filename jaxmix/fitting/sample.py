@@ -1,0 +1,60 @@
+"""A user's data, checked and packed once."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Int
+
+from jaxmix.data import Binned, Observations
+from jaxmix.errors import InputError, Notice
+from jaxmix.fitting import inputs, packing
+from jaxmix.models import Model
+
+
+class Sample(NamedTuple):
+    """Data in the forms that fitting and resampling need.
+
+    Attributes:
+        rows: The user's rows that carry information, in their order.
+        packed: What the search reads.
+        place: Where each of `rows` went in `packed`.
+        groups: Each row's day, or other group, numbered from 0.
+    """
+
+    rows: Observations
+    packed: Observations
+    place: Int[np.ndarray, " n"]
+    groups: Int[np.ndarray, " n"] | None
+    columns: tuple[str, ...] | None
+    notices: list[Notice]
+
+    @property
+    def total(self) -> float:
+        return float(self.packed.weights.sum())
+
+
+def _numbered(groups: Any, size: int, kept: Any) -> Int[np.ndarray, " n"]:
+    labels = np.asarray(groups)
+    if labels.shape != (size,):
+        raise InputError(
+            f"There are {size:,} rows, but groups of shape {labels.shape}. Give one a row."
+        )
+    inputs.reject(labels != labels, "the day or group is missing. Remove or correct the row.")
+    labels = labels.astype(str) if labels.dtype == object else labels
+    return np.unique(labels[kept], return_inverse=True)[1]
+
+
+def prepare(
+    model: Model, data: Any, weights: Any = None, groups: Any = None, dimension: int | None = None
+) -> Sample:
+    """The groups of counts in time are their days, unless others are given."""
+    every = inputs.checked_rows(model, data, weights, dimension)
+    inputs.check_support(model, every)
+    rows = packing.informative(every)
+    groups = data.days if groups is None and isinstance(data, Binned) else groups
+    if groups is not None:
+        groups = _numbered(groups, every.size, slice(None) if rows is every else every.weights > 0)
+    packed, place = packing.packed(model, rows)
+    return Sample(
+        rows, packed, place, groups, inputs.column_names(data), inputs.doubts(model, rows)
+    )

@@ -1,0 +1,140 @@
+"""Standard errors from the observed information, and sandwich errors, by the delta method."""
+
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from jaxmix.data import Frame
+from jaxmix.errors import Notice
+from jaxmix.families.base import Params, Raw
+from jaxmix.fitting import days
+from jaxmix.fitting.inputs import Arrays
+from jaxmix.fitting.sample import Sample
+from jaxmix.models import Model
+from jaxmix.runtime import Runner
+from jaxmix.solvers import scores
+from jaxmix.solvers.executor import once
+from jaxmix.solvers.finish import MOST_FOR_NEWTON, Finished
+from jaxmix.solvers.likelihood import Likelihood
+
+_SINGULAR = 1e-8  # an eigenvalue of the information, scaled to a unit diagonal
+_INVOLVED = 1e-4  # the share of a quantity's gradient that lies in such directions
+
+
+class Errors(NamedTuple):
+    """Each is shaped like the estimates, with NaN where there is no standard error."""
+
+    standard_errors: Arrays
+    sandwich_errors: Arrays
+
+
+class Estimates(NamedTuple):
+    params: Arrays
+    derived: Arrays
+
+
+def _quantities(model: Model, frame: Frame, raw: Raw) -> tuple[Params, Params]:
+    params = model.sorted(model.to_params(raw, frame))
+    return params, model.derived(params)
+
+
+@once
+def _jacobians(model: Model, frame: Frame, raw: Raw) -> tuple[Params, Params]:
+    return jax.jacfwd(lambda r: _quantities(model, frame, r))(raw)
+
+
+@once
+def _scores(likelihood: Likelihood, raw: Raw) -> object:
+    timed = likelihood.exposure is not None
+    return (scores.scores_in_time if timed else scores.score_products)(likelihood, raw)
+
+
+def obstacle(best: Finished, by_moments: bool) -> Notice | None:
+    """Why a fit has no standard errors at all."""
+    if by_moments:
+        reason = "the information matrix does not describe a moment estimate. Use the bootstrap"
+    elif best.candidate.flaw or not best.candidate.converged:
+        reason = "the fit is degenerate" if best.candidate.flaw else "the fit did not converge"
+    elif best.hessian is None:
+        reason = f"the model has more than {MOST_FOR_NEWTON} parameters. Use the bootstrap"
+    else:
+        return None
+    return Notice("no-standard-errors", f"There are no standard errors, because {reason}.")
+
+
+def unavailable(estimates: Arrays) -> Errors:
+    return Errors(
+        *({name: np.full_like(v, np.nan) for name, v in estimates.items()} for _ in range(2))
+    )
+
+
+def _labels(flags: dict[str, np.ndarray]) -> str:
+    """Such as "rho[0], weights[2]"."""
+    return ", ".join(
+        name + (str(index.tolist()) if flag.ndim else "")
+        for name, flag in flags.items()
+        for index in np.argwhere(flag)
+    )
+
+
+def _on_boundary(model: Model, params: Arrays) -> dict[str, np.ndarray]:
+    own = {name: np.asarray(c.on_boundary(params[name])) for name, c in model.constraints.items()}
+    return own | {"weights": params["weights"] == 0}
+
+
+def errors(
+    run: Runner, sample: Sample, likelihood: Likelihood, best: Finished, estimates: Estimates
+) -> tuple[Errors, Errors, list[Notice]]:
+    """Those of the parameters and of the derived quantities.
+
+    The other errors are conditional on any parameter that lies on its boundary. Where the
+    information is singular, the quantities that the data do determine keep their errors.
+    """
+    raw, hessian = best.candidate.raw, np.asarray(best.hessian)
+    products = run.call(_scores, likelihood, raw)
+    if likelihood.exposure is not None:
+        products = days.daily_score_products(sample, *products)
+    scale = np.maximum(np.diag(hessian), 0.1) ** -0.5
+    values, vectors = np.linalg.eigh(scale[:, None] * hessian * scale)
+    regular, basis = values > _SINGULAR, scale[:, None] * vectors
+    covariance = basis[:, regular] / values[regular] @ basis[:, regular].T / float(likelihood.total)
+
+    def undetermined(jacobian: Float[np.ndarray, "... p"]) -> np.ndarray:
+        parts = (jacobian @ basis) ** 2
+        return ~(parts[..., ~regular].sum(-1) <= _INVOLVED**2 * parts.sum(-1))
+
+    def carried(jacobians: Arrays, missing: dict[str, np.ndarray]) -> Errors:
+        def error(name: str, spread: Float[np.ndarray, "p p"]) -> np.ndarray:
+            variance = (jacobians[name] @ spread * jacobians[name]).sum(-1)
+            return np.where(missing[name], np.nan, np.sqrt(np.maximum(variance, 0)))
+
+        spreads = covariance, covariance @ products @ covariance
+        return Errors(*({name: error(name, spread) for name in jacobians} for spread in spreads))
+
+    # The mixture's modes come padded, and the estimates say how many there are.
+    own, derived = (
+        {name: found[name][: len(value)] for name, value in values.items()}
+        for found, values in zip(
+            run.call(_jacobians, likelihood.model, likelihood.frame, raw), estimates, strict=True
+        )
+    )
+    boundary = _on_boundary(likelihood.model, estimates.params)
+    singular = {name: undetermined(jacobian) & ~boundary[name] for name, jacobian in own.items()}
+    vague = {name: undetermined(jacobian) for name, jacobian in derived.items()}
+    notices = []
+    if names := _labels(boundary):
+        message = (
+            f"On the boundary, and so without a standard error: {names}. The other errors take "
+            "that as known; the bootstrap does not."
+        )
+        notices.append(Notice("boundary", message))
+    if names := _labels(singular) or _labels(vague):
+        message = (
+            f"The information matrix is singular, so the data do not determine these, and they "
+            f"have no standard error: {names}."
+        )
+        notices.append(Notice("singular-information", message))
+    missing = {name: singular[name] | boundary[name] for name in own}
+    return carried(own, missing), carried(derived, vague), notices

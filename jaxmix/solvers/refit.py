@@ -1,0 +1,52 @@
+"""Following an optimum to nearby data: a resample, a simulation or a training fold."""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
+
+from jaxmix.families.base import Raw
+from jaxmix.solvers.base import FAILED, RUNNING
+from jaxmix.solvers.bfgs import BFGS
+from jaxmix.solvers.executor import once
+from jaxmix.solvers.newton import spectrum
+from jaxmix.solvers.objective import Criterion, Scalar
+
+_TOLERANCE = 1e-7  # in the log-likelihood, which is well under 0.1% of a standard error
+
+
+class Anchor(NamedTuple):
+    """Where refits start, and the inverse Hessian that they start with."""
+
+    raw: Raw
+    inverse: Float[Array, "p p"]
+
+
+class Refit(NamedTuple):
+    raw: Raw
+    loss: Scalar
+    sound: Bool[Array, ""]  # converged, and not degenerate
+
+
+@once
+def anchor(raw: Raw, hessian: Float[Array, "p p"] | None, total: Scalar) -> Anchor:
+    """A small share of a standard error away from the optimum.
+
+    A parameter on its boundary is stationary for any data, so a refit from there could not leave.
+    """
+    _, sizes, vectors = spectrum(jnp.eye(len(raw)) if hessian is None else hessian)
+    sizes = jnp.maximum(sizes, 1e-6)
+    offset = vectors @ jnp.minimum(0.3 * jax.lax.rsqrt(total * sizes), 0.05)
+    return Anchor(raw + offset / math.sqrt(len(raw)), vectors / sizes @ vectors.T)
+
+
+def refit(criterion: Criterion, start: Anchor, total: Scalar) -> Refit:
+    solver = BFGS()
+    state = solver.resume(start.raw, start.inverse, jnp.maximum(_TOLERANCE / total, 1e-17))
+    state = solver.run(criterion, state, 200 + 20 * len(start.raw))
+    flaw, _ = criterion.inspect(state.raw, thorough=True)
+    return Refit(
+        state.raw, state.loss, (state.status != RUNNING) & (state.status != FAILED) & (flaw == 0)
+    )
