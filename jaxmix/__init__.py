@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from jaxmix.data import Binned
     from jaxmix.errors import FitError, InputError, JaxmixWarning
     from jaxmix.families import (
+        Family,
         Gamma,
         Gaussian,
         KatoJones,
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
         SineSkewedWrappedCauchy,
         VonMises,
         WrappedCauchy,
+        constraints,
     )
     from jaxmix.fitting import (
         Bootstrap,
@@ -34,7 +36,7 @@ if TYPE_CHECKING:
         simulate,
     )
     from jaxmix.io import counts_in_time, load, save
-    from jaxmix.models import Degeneracy, Mixture
+    from jaxmix.models import Degeneracy, Mixture, register
     from jaxmix.plots import plot
     from jaxmix.runtime import configure
     from jaxmix.solvers import Moments, Solution, solve
@@ -45,6 +47,7 @@ __all__ = [
     "Binned",
     "Bootstrap",
     "Degeneracy",
+    "Family",
     "Fit",
     "FitError",
     "Gamma",
@@ -66,12 +69,14 @@ __all__ = [
     "bootstrap",
     "classification_error",
     "configure",
+    "constraints",
     "counts_in_time",
     "fit",
     "influence",
     "likelihood_ratio_test",
     "load",
     "plot",
+    "register",
     "save",
     "select",
     "simulate",

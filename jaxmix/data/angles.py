@@ -1,7 +1,7 @@
 """Arithmetic on angles in radians."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
@@ -46,6 +46,6 @@ def wrap(angle: Float[Array, "*n"]) -> Float[Array, "*n"]:
     return jnp.where(wrapped >= TAU, wrapped - TAU, wrapped)  # −1e−20 % 2π rounds to 2π
 
 
-def difference(angle: Float[Array, "*n"], origin: Float[Array, "*n"]) -> Float[Array, "*n"]:
+def difference(angle: Float[Any, "*n"], origin: Float[Any, "*n"]) -> Float[Any, "*n"]:
     """The shorter turn from `origin` to `angle`, in [−π, π). Takes NumPy arrays too."""
     return (angle - origin + math.pi) % TAU - math.pi

@@ -28,7 +28,7 @@ class Binned(eqx.Module):
 
 
 class Observations(eqx.Module):
-    """The engine's form of any data. Rows lie along the last axis of every array.
+    """The engine's form of any data. Rows lie along the last axis of each JAX or NumPy array.
 
     Attributes:
         values: Exact values, or the lower ends of bins.
@@ -37,10 +37,10 @@ class Observations(eqx.Module):
         exposure: For counts in time, how often each row's interval was observed.
     """
 
-    values: Float[Array, "d n"]
-    weights: Float[Array, " n"]
-    upper: Float[Array, "d n"] | None = None
-    exposure: Float[Array, " n"] | None = None
+    values: Float[Any, "d n"]
+    weights: Float[Any, " n"]
+    upper: Float[Any, "d n"] | None = None
+    exposure: Float[Any, " n"] | None = None
 
     @classmethod
     def of(cls, data: Any, weights: Any = None) -> "Observations":

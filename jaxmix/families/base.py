@@ -1,6 +1,7 @@
 """What a family of densities must say, and what it may say to be faster."""
 
 import abc
+import dataclasses
 import math
 from typing import Any, ClassVar, TypeAlias
 
@@ -83,6 +84,14 @@ class Family(eqx.Module):
     def derived(self, params: Params, weights: Float[Array, " k"]) -> Params:
         """Quantities to report beside the parameters, for all of a mixture's components at once."""
         return {}
+
+    def settings(self) -> str:
+        """The values of the family's own fields. With its name, they identify it in a saved fit."""
+        return ", ".join(f"{f.name}={getattr(self, f.name)!r}" for f in dataclasses.fields(self))
+
+    def total_mass(self, params: Params) -> Float[Array, ""]:
+        """The integral of the density, which should be 1."""
+        return self._table(params).cumulative[-1]
 
     def _table(self, params: Params) -> Table:
         return Table(lambda x: self.log_prob(params, x), self.support)

@@ -10,7 +10,7 @@ from jaxmix.data.angles import TAU, wrap
 from jaxmix.families.tabulated import LogDensity
 from jaxmix.numerics import eps
 
-_GRID = 1024
+_GRID = 256
 
 
 def circular_modes(

@@ -12,6 +12,7 @@ from jaxmix.fitting import days, uncertainty
 from jaxmix.fitting.inputs import Arrays
 from jaxmix.fitting.result import Fit, MomentTable, Optimum, Starts
 from jaxmix.fitting.sample import Sample
+from jaxmix.fitting.verdict import unnormalised
 from jaxmix.models import Model
 from jaxmix.models.degeneracy import Flaw
 from jaxmix.runtime import Runner
@@ -22,10 +23,13 @@ from jaxmix.solvers.search import Outcome
 
 
 @once
-def _describe(model: Model, frame: Frame, raws: Float[Array, "m p"]) -> tuple[Params, Params]:
-    """The parameters of every optimum, and what is derived from the first."""
+def _describe(
+    model: Model, frame: Frame, raws: Float[Array, "m p"]
+) -> tuple[Params, Params, Params]:
+    """The parameters of every optimum; what is derived from the first, and its integrals."""
     params = jax.vmap(lambda raw: model.sorted(model.to_params(raw, frame)))(raws)
-    return params, model.derived(jax.tree.map(lambda leaf: leaf[0], params))
+    best = jax.tree.map(lambda leaf: leaf[0], params)
+    return params, model.derived(best), model.total_masses(best)
 
 
 @once
@@ -36,7 +40,7 @@ def _moment_table(criterion: MomentError, raw: Raw) -> tuple[Array, Array, Array
 def assemble(run: Runner, sample: Sample, problem: Problem, outcome: Outcome, nodes: int) -> Fit:
     model, frame = problem.likelihood.model, jax.tree.map(np.array, problem.likelihood.frame)
     found, unraced = outcome.optima, int(outcome.unraced)
-    stacked, derived = run.call(_describe, model, frame, found.raw)
+    stacked, derived, masses = run.call(_describe, model, frame, found.raw)
     derived = {name: np.array(value) for name, value in derived.items()}
     if "modes" in derived:
         derived["modes"] = derived["modes"][np.isfinite(derived["modes"])]
@@ -89,7 +93,7 @@ def assemble(run: Runner, sample: Sample, problem: Problem, outcome: Outcome, no
         optima=optima,
         starts=Starts(total, total - failed - int(found.starts.sum()), failed, unraced),
         moments=table,
-        warnings=(*notices, *days.dispersion_doubts(dispersion)),
+        warnings=(*unnormalised(masses), *notices, *days.dispersion_doubts(dispersion)),
         unit=None,
         columns=None,
         frame=frame,

@@ -76,11 +76,6 @@ def frequencies(given: Any, n: int, name: str) -> Float[np.ndarray, " n"]:
     return values
 
 
-def _on_host(*arrays: Any) -> Observations:
-    """Observations that hold NumPy arrays, which keep float64 whatever JAX's settings."""
-    return Observations(*arrays)
-
-
 def _exact(model: Model, data: Any, dimension: int | None) -> Observations:
     values = numbers_of(data, "data")
     if values.ndim > 2:
@@ -95,7 +90,7 @@ def _exact(model: Model, data: Any, dimension: int | None) -> Observations:
             f"This {model.name} model takes {wanted} column{'s' * (wanted > 1)}, and the data have "
             f"{values.shape[1]}. Give one row for each observation."
         )
-    return _on_host(np.ascontiguousarray(values.T), np.ones(len(values)))
+    return Observations(np.ascontiguousarray(values.T), np.ones(len(values)))
 
 
 def _binned(model: Model, data: Binned, dimension: int | None) -> Observations:
@@ -120,12 +115,12 @@ def _binned(model: Model, data: Binned, dimension: int | None) -> Observations:
         )
     reject(upper <= lower, "the bin's upper end is not above its lower end. Correct the row.")
     if data.days is None:
-        return _on_host(lower[None], counts, upper[None])
+        return Observations(lower[None], counts, upper[None])
     if not model.circular:
         raise InputError(f"Counts in time need a circular model, which {model.name} is not.")
     if np.shape(data.days) != lower.shape:
         raise InputError(f"There are {len(lower):,} bins, but days of shape {np.shape(data.days)}.")
-    return _on_host(lower[None], counts, upper[None], np.ones(len(lower)))
+    return Observations(lower[None], counts, upper[None], np.ones(len(lower)))
 
 
 def check_model(model: Any) -> None:
@@ -212,10 +207,10 @@ def checked_params(model: Model, params: Any, dimension: int | None = None) -> A
     classes = model.components + model.background
     for name, constraint in model.constraints.items():
         value = arrays[name]
-        if model.has_columns(name):
+        if len(model.shapes(1)[name]) > 1:
             value = arrays[name] = value[:, None] if value.ndim == 1 else value
             dimension = dimension or (value.shape[-1] if value.ndim else 1)
-        shape = (model.components, dimension) if model.has_columns(name) else (model.components,)
+        shape = model.shapes(dimension or 1)[name]
         if value.shape != shape:
             raise InputError(f"{name} must have shape {shape}; got {value.shape}.")
         if not (np.isfinite(value) & constraint.allows(value)).all():

@@ -69,9 +69,9 @@ class Bootstrap:
         return f"<Bootstrap: {self.heading()}>"
 
     def heading(self) -> str:
-        kind = {"parametric": "simulated samples", "rows": "resamples of rows"}
+        kind = "simulated samples" if self.kind == "parametric" else f"resamples of {self.kind}"
         return (
-            f"{self.replicates:,} {kind.get(self.kind, 'resamples of days')}, {self.failed:,} failed, "
+            f"{self.replicates:,} {kind}, {self.failed:,} failed, "
             f"{100 * self.level:g}% percentile intervals"
         )
 
@@ -82,7 +82,7 @@ class Bootstrap:
             for name, errors in part.standard_errors.items():
                 for index in np.ndindex(errors.shape):
                     values = errors[index], part.lower[name][index], part.upper[name][index]
-                    rows.append([f"{name}{list(index)}", *map(number, values)])
+                    rows.append([f"{name}{list(index)}", *(number(float(v)) for v in values)])
         return f"Bootstrap: {self.heading()}\n{table(rows)}"
 
     def report(self) -> dict[str, Any]:

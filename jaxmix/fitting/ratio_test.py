@@ -56,7 +56,7 @@ def _params(likelihood: Likelihood, raw: Any) -> Any:
     return likelihood.model.to_params(raw, likelihood.frame)
 
 
-def _statistic(null: float, alternative: float, degenerate: Any) -> float:
+def _statistic(null: Any, alternative: Any, degenerate: Any) -> float:
     return 0.0 if degenerate else max(2 * float(alternative - null), 0.0)
 
 

@@ -5,7 +5,7 @@ Replicate i depends only on the seed and on i.
 
 import dataclasses
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
@@ -24,7 +24,7 @@ _MOST_PIECES = 4096  # into which the gaps between bins are cut
 
 class Weighting(NamedTuple):
     weights: Float[np.ndarray, " n"]
-    exposure: Float[np.ndarray, " n"] | None
+    exposure: Float[Any, " n"] | None
 
     def on(self, data: Observations) -> Observations:
         return dataclasses.replace(data, **self._asdict())

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from jaxtyping import Float, Int
 
 from jaxmix.data import Binned, Frame
 from jaxmix.errors import Notice, announce
+from jaxmix.families import Family
 from jaxmix.fitting import evaluate, inputs
 from jaxmix.fitting.inputs import Arrays
 from jaxmix.fitting.intervals import Bootstrap
@@ -213,8 +215,8 @@ class Fit:
         return to_plain(fields | {"bootstrap": self.bootstrap and self.bootstrap.to_dict()})
 
     @classmethod
-    def from_dict(cls, plain: dict[str, Any]) -> "Fit":
-        model, frame = restore_model(plain["model"]), Frame(**to_arrays(plain["frame"]))
+    def from_dict(cls, plain: dict[str, Any], families: Sequence[Family] = ()) -> "Fit":
+        model, frame = restore_model(plain["model"], families), Frame(**to_arrays(plain["frame"]))
         inputs.checked_params(model, plain["params"], frame.dimension)
         restored: dict[str, Any] = {
             "model": model,

@@ -163,8 +163,8 @@ def select(
         scores[i]["cv"] = float(held_out.sum())
         if failed:
             message = (
-                f"In {failed} of {len(held_out)} folds the refit was degenerate or did not converge, "
-                "so the cross-validated log-likelihood is unreliable."
+                f"In {failed} of {len(held_out)} folds the refit was degenerate or did not "
+                "converge, so the cross-validated log-likelihood is unreliable."
             )
             fits[i] = dataclasses.replace(
                 fit, warnings=(*fit.warnings, Notice("fold-failures", message))

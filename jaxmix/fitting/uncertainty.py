@@ -1,6 +1,6 @@
 """Standard errors from the observed information, and sandwich errors, by the delta method."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -79,7 +79,7 @@ def _labels(flags: dict[str, np.ndarray]) -> str:
     )
 
 
-def _on_boundary(model: Model, params: Arrays) -> dict[str, np.ndarray]:
+def _on_boundary(model: Model, params: dict[str, Any]) -> dict[str, np.ndarray]:
     own = {name: np.asarray(c.on_boundary(params[name])) for name, c in model.constraints.items()}
     return own | {"weights": params["weights"] == 0}
 

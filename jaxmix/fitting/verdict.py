@@ -2,7 +2,10 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from jaxmix.errors import Notice
+from jaxmix.fitting.inputs import Arrays
 from jaxmix.fitting.result import Optimum, Starts
 from jaxmix.models.degeneracy import DESCRIPTIONS
 
@@ -35,3 +38,15 @@ def verdict(best: Optimum, starts: Starts, *, searched: bool) -> Iterator[Notice
             f"{starts.failed:,} of {starts.total:,} starts had no finite likelihood. "
             "Check that the family can produce every value in the data.",
         )
+
+
+def unnormalised(masses: Arrays) -> Iterator[Notice]:
+    """`masses` holds the integrals of the components of users' families."""
+    for name, values in masses.items():
+        if not (abs(values - 1) < 0.005).all():
+            worst = values[np.argmax(np.nan_to_num(abs(values - 1), nan=np.inf))]
+            yield Notice(
+                "not-a-density",
+                f"At the estimate, a {name} component integrates to {worst:.4g} and not to 1, so "
+                "the fit is wrong. Check the family's normalising constant and its support.",
+            )

@@ -1,9 +1,11 @@
 """Saved fits. One file holds every fit of a run; loading it runs no code from it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from jaxmix.errors import InputError
+from jaxmix.families import Family
 from jaxmix.fitting import Fit
 from jaxmix.io.documents import read_document, write_document
 from jaxmix.io.files import StrPath
@@ -65,15 +67,23 @@ def save(fit: Fit, path: StrPath) -> None:
     save_result(Result((Entry(fit),)), path)
 
 
-def load(path: StrPath, *, group: str | int | None = None, components: int | None = None) -> Fit:
+def load(
+    path: StrPath,
+    *,
+    group: str | int | None = None,
+    components: int | None = None,
+    families: Sequence[Family] = (),
+) -> Fit:
     """Read a fit written by `save`, or by a command's `--out`.
 
     Args:
         path: The file.
         group: Which group's fit, in a run that had several.
         components: Which size, in place of the one that the run selected.
+        families: Your own families that the fit uses, unless they were registered.
     """
-    return load_result(path).choose(None if group is None else str(group), components).fit
+    families = [families] if isinstance(families, Family) else families
+    return load_result(path, families).choose(None if group is None else str(group), components).fit
 
 
 def save_result(result: Result, path: StrPath) -> None:
@@ -85,11 +95,11 @@ def save_result(result: Result, path: StrPath) -> None:
     write_document(path, FORMAT, VERSION, content)
 
 
-def load_result(path: StrPath) -> Result:
+def load_result(path: StrPath, families: Sequence[Family] = ()) -> Result:
     document = read_document(path, FORMAT, VERSION)
     try:
         entries = tuple(
-            Entry(Fit.from_dict(item["fit"]), item["group"], item["selected"])
+            Entry(Fit.from_dict(item["fit"], families), item["group"], item["selected"])
             for item in document["fits"]
         )
         return Result(entries, dict(document["failures"]), dict(document["options"]))

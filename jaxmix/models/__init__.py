@@ -1,7 +1,13 @@
 """Models, which arrange families."""
 
 from jaxmix.models.base import Model
-from jaxmix.models.catalogue import build_model, describe_model, model_names, restore_model
+from jaxmix.models.catalogue import (
+    build_model,
+    describe_model,
+    model_names,
+    register,
+    restore_model,
+)
 from jaxmix.models.degeneracy import Degeneracy
 from jaxmix.models.mixture import Mixture
 
@@ -12,5 +18,6 @@ __all__ = [
     "build_model",
     "describe_model",
     "model_names",
+    "register",
     "restore_model",
 ]

@@ -122,8 +122,12 @@ class Model(eqx.Module):
         return ((data.upper > low) & (data.values < high) & (data.values < data.upper)).all(0)
 
     @abc.abstractmethod
-    def has_columns(self, name: str) -> bool:
-        """Whether a parameter has an entry for each column of the data."""
+    def shapes(self, dimension: int) -> dict[str, tuple[int, ...]]:
+        """The shape of each parameter other than the weights."""
+
+    def total_masses(self, params: Params) -> Params:
+        """The integral of each component whose density a user wrote, by its family's name."""
+        return {}
 
     def frame(self, data: Observations) -> Frame:
         return Frame.unit() if self.circular else Frame.of(data)

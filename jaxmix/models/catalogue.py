@@ -1,29 +1,63 @@
 """Models by name, and as plain data. Restoring a model never runs code from its description."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 from jaxmix.errors import InputError
 from jaxmix.families import BUILT_IN, Family
+from jaxmix.models.arrangement import check_family
 from jaxmix.models.base import Model
 from jaxmix.models.degeneracy import Degeneracy
 from jaxmix.models.mixture import Mixture
 
-_FAMILIES = {family.name: family for family in BUILT_IN}
+_BUILT_IN = {family.name: family for family in BUILT_IN}
+_registered: dict[tuple[str, str], Family] = {}
 
 
 def model_names() -> list[str]:
-    return list(_FAMILIES)
+    return list(_BUILT_IN)
 
 
-def _family(name: str) -> Family:
-    if name not in _FAMILIES:
-        raise InputError(f"There is no model named {name!r}. Use one of: {', '.join(_FAMILIES)}.")
-    return _FAMILIES[name]
+def _built_in(name: str) -> Family:
+    if name not in _BUILT_IN:
+        raise InputError(f"There is no model named {name!r}. Use one of: {', '.join(_BUILT_IN)}.")
+    return _BUILT_IN[name]
 
 
 def build_model(name: str, components: int, background: bool = False) -> Model:
-    return Mixture(_family(name), components, background)
+    return Mixture(_built_in(name), components, background)
+
+
+def _identity(family: Family) -> tuple[str, str]:
+    return family.name, family.settings()
+
+
+def register(family: Family) -> Family:
+    """Let `load` open fits of your own family, for the rest of this process."""
+    check_family(family)
+    _registered[_identity(family)] = family
+    return family
+
+
+def _describe_family(family: Family) -> dict[str, Any]:
+    if type(family) is type(_BUILT_IN.get(family.name)):
+        return {"name": family.name}
+    return {"name": family.name, "settings": family.settings()}
+
+
+def _restore_family(description: dict[str, Any], families: Sequence[Family]) -> Family:
+    if "settings" not in description:
+        return _built_in(description["name"])
+    for family in families:
+        check_family(family)
+    name, settings = wanted = description["name"], description["settings"]
+    if (found := (_registered | {_identity(f): f for f in families}).get(wanted)) is None:
+        raise InputError(
+            f"The fit uses the family {name!r}{f' with {settings}' * bool(settings)}, which is not "
+            "built in. In Python, pass it to load with families=[...], or call jaxmix.register."
+        )
+    return found
 
 
 def describe_model(model: Model) -> dict[str, Any]:
@@ -31,19 +65,20 @@ def describe_model(model: Model) -> dict[str, Any]:
     pairs = zip(model.families, model.counts, strict=True)
     return {
         "kind": "mixture",
-        "families": [{"name": family.name, "components": count} for family, count in pairs],
+        "families": [_describe_family(family) | {"components": count} for family, count in pairs],
         "background": model.background,
         "degeneracy": dataclasses.asdict(model.degeneracy),
     }
 
 
-def restore_model(description: dict[str, Any]) -> Model:
+def restore_model(description: dict[str, Any], families: Sequence[Family] = ()) -> Model:
+    """`families` are the user's own, beside those that were registered."""
     if description["kind"] != "mixture":
         raise InputError(f"This version has no model of the kind {description['kind']!r}.")
-    (part,) = description["families"]
+    parts = description["families"]
     return Mixture(
-        _family(part["name"]),
-        part["components"],
+        [_restore_family(part, families) for part in parts],
+        [part["components"] for part in parts],
         description["background"],
         degeneracy=Degeneracy(**description["degeneracy"]),
     )

@@ -1,66 +1,58 @@
 """Finite mixtures of one or more families, with an optional uniform part on the circle."""
 
 import functools
-import itertools
 import math
-import numbers
 import operator
 from collections.abc import Sequence
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
-from jaxtyping import Array, Float, Int, PRNGKeyArray, PyTree
+from jaxtyping import Array, Float, Int, PyTree
 
 from jaxmix import numerics
 from jaxmix.data import Frame, Observations
 from jaxmix.data.angles import TAU
-from jaxmix.data.supports import ENDS, Support, contains, quadrature
+from jaxmix.data.supports import ENDS, contains, quadrature
 from jaxmix.errors import InputError
 from jaxmix.families.base import (
     ClosedMass,
     ClosedMaximum,
     Family,
-    KernelFamily,
     Params,
     Raw,
     Working,
-    as_arrays,
 )
-from jaxmix.families.constraints import Constraint
-from jaxmix.families.modes import circular_modes
 from jaxmix.families.rational import RationalFamily
 from jaxmix.models import seeds, weights
-from jaxmix.models.base import Evidence, Model, Rows, Section
+from jaxmix.models.arrangement import arranged
+from jaxmix.models.base import Evidence, Model, Rows
+from jaxmix.models.components import Components
 from jaxmix.models.degeneracy import Degeneracy, Flaw, first_flaw
 
 
-class Mixture(Model):
-    """A mixture of `components` densities of one family.
+class Mixture(Components):
+    """A mixture of `components` densities of one family, or of several families.
 
     Args:
-        family: A family, such as `jaxmix.VonMises()`.
-        components: How many. The uniform part is not counted.
+        family: A family, such as `jaxmix.VonMises()`, or a list of families.
+        components: How many, without the uniform part. For a list, the default is one of each, and
+            a list of counts gives more.
         background: Whether to add a uniform part, for a circular family. Kato–Jones always has one.
         degeneracy: The thresholds past which a solution is degenerate.
     """
 
-    families: tuple[Any, ...]
-    counts: tuple[int, ...] = eqx.field(static=True)
-    background: bool = eqx.field(static=True)
     degeneracy: Degeneracy
 
     def __init__(
         self,
-        family: Family,
-        components: int,
+        family: Family | Sequence[Family],
+        components: int | Sequence[int] | None = None,
         background: bool = False,
         *,
         degeneracy: Degeneracy | None = None,
     ) -> None:
-        self.families, self.counts = _checked([family], [components])
+        self.families, self.counts = arranged(family, components)
         self.background = bool(background) or any(f.needs_background for f in self.families)
         self.degeneracy = degeneracy or Degeneracy()
         if self.background and not self.circular:
@@ -69,154 +61,7 @@ class Mixture(Model):
                 "Leave the background out."
             )
 
-    @property
-    def name(self) -> str:
-        return "+".join(family.name for family in self.families)
-
-    @property
-    def components(self) -> int:
-        return sum(self.counts)
-
-    @property
-    def support(self) -> Support:
-        supports = {family.support for family in self.families}
-        return next(s for s in ("circle", "real", "positive", "unit") if s in supports)
-
-    @property
-    def multivariate(self) -> bool:
-        return all(family.multivariate for family in self.families)
-
-    @property
-    def fusable(self) -> bool:
-        return self._all(KernelFamily)
-
-    @property
-    def constraints(self) -> dict[str, Constraint]:
-        return self._joined([family.constraints for family in self.families])
-
-    @property
-    def label(self) -> str:
-        optional = self.background and not any(f.needs_background for f in self.families)
-        return self.name + " + uniform" * optional
-
-    @property
-    def kinds(self) -> Int[np.ndarray, " k"]:
-        return np.repeat(np.arange(len(self.counts)), self.counts)
-
-    def has_columns(self, name: str) -> bool:
-        flags = [dict.fromkeys(f.constraints, f.multivariate) for f in self.families]
-        return self._joined(flags)[name]
-
-    def _all(self, kind: type) -> bool:
-        return all(isinstance(family, kind) for family in self.families)
-
-    # Parameters. Each family's components form one run, with a leading axis over them.
-
-    def _runs(self, classes: Array) -> list[Array]:
-        """Split by family. The last piece is the uniform part, and may be empty."""
-        return jnp.split(classes, list(itertools.accumulate(self.counts)))
-
-    def _key(self, family: Family, name: str) -> str:
-        return name if len(self.families) == 1 else f"{family.name}.{name}"
-
-    def _joined(self, runs: Sequence[dict[str, Any]]) -> dict[str, Any]:
-        pairs = zip(self.families, runs, strict=True)
-        return {self._key(f, name): value for f, run in pairs for name, value in run.items()}
-
-    def _split_params(self, params: Params) -> list[tuple[Any, Params]]:
-        return [
-            (f, as_arrays({name: params[self._key(f, name)] for name in f.constraints}))
-            for f in self.families
-        ]
-
-    def _split_raw(self, raw: Raw, frame: Frame) -> tuple[list[tuple[Any, Array]], Array]:
-        sizes = [f.size(frame) * k for f, k in zip(self.families, self.counts, strict=True)]
-        *runs, mixing = jnp.split(raw, list(itertools.accumulate(sizes)))
-        shaped = [run.reshape(k, -1) for run, k in zip(runs, self.counts, strict=True)]
-        return list(zip(self.families, shaped, strict=True)), mixing
-
-    def _join_raw(self, runs: Sequence[Array], mixing: Float[Array, " classes"]) -> Raw:
-        return jnp.concatenate([*map(jnp.ravel, runs), weights.to_raw(mixing, self.background)])
-
-    def size(self, frame: Frame) -> int:
-        own = sum(f.size(frame) * k for f, k in zip(self.families, self.counts, strict=True))
-        return own + self.components + self.background - 1
-
-    def to_params(self, raw: Raw, frame: Frame) -> Params:
-        runs, mixing = self._split_raw(raw, frame)
-        params = self._joined([jax.vmap(f.to_params, (0, None))(run, frame) for f, run in runs])
-        return params | {"weights": weights.to_weights(mixing, self.background)}
-
-    def to_raw(self, params: Params, frame: Frame) -> Raw:
-        runs = [jax.vmap(f.to_raw, (0, None))(run, frame) for f, run in self._split_params(params)]
-        return self._join_raw(runs, jnp.asarray(params["weights"], float))
-
-    def sorted(self, params: Params) -> Params:
-        runs = self._split_params(jax.lax.stop_gradient(params))
-        positions = jnp.concatenate([jax.vmap(f.position)(run) for f, run in runs])
-        return self.reordered(params, jnp.lexsort((positions, self.kinds)))
-
-    def reordered(self, params: Params, order: Int[Array, " k"]) -> Params:
-        firsts = itertools.accumulate(self.counts, initial=0)
-        runs = [
-            {name: value[own - first] for name, value in run.items()}
-            for (_, run), own, first in zip(
-                self._split_params(params), self._runs(order), firsts, strict=False
-            )
-        ]
-        mixing = params["weights"]
-        return self._joined(runs) | {"weights": mixing.at[: self.components].set(mixing[order])}
-
-    def layout(self, shapes: dict[str, tuple[int, ...]]) -> list[Section]:
-        sections: list[Section] = []
-        for family, count in zip(self.families, self.counts, strict=True):
-            prefix = self._key(family, "")
-            own = [
-                name
-                for name in shapes
-                if name.startswith(prefix) and name not in ("weights", "modes")
-            ]
-            for k in range(count):
-                entries = [
-                    (name, (k, *rest)) for name in own for rest in np.ndindex(shapes[name][1:])
-                ]
-                heading = f"component {len(sections)}" + f" ({family.name})" * bool(prefix)
-                sections.append((heading, [("weights", (len(sections),)), *entries]))
-        if self.background:
-            sections.append(("uniform", [("weights", (self.components,))]))
-        if modes := [("modes", index) for index in np.ndindex(shapes.get("modes", (0,)))]:
-            sections.append(("mixture", modes))  # type: ignore[arg-type]
-        return sections
-
-    def derived(self, params: Params) -> Params:
-        """Each family's own, and for a circular mixture its `modes` in order, padded with NaN."""
-        mixing, runs = self._runs(jnp.asarray(params["weights"], float)), self._split_params(params)
-        own = [f.derived(run, w) for (f, run), w in zip(runs, mixing, strict=False)]
-        if not self.circular:
-            return self._joined(own)
-
-        def log_density(x: Float[Array, " n"]) -> Float[Array, " n"]:
-            terms = [jax.vmap(f.log_prob, (0, None))(run, x) for f, run in runs]
-            terms.append(jnp.full((int(self.background), len(x)), -math.log(TAU)))
-            floored = jnp.concatenate(mixing)[:, None] + numerics.tiny(x)
-            return jax.nn.logsumexp(jnp.concatenate(terms) + jnp.log(floored), 0)
-
-        hints = jnp.concatenate([run.get("mode", jnp.zeros(0)) for run in own])
-        modes = circular_modes(log_density, hints, 2 * self.components)
-        return self._joined(own) | {"modes": jnp.sort(modes)}
-
-    def sample(self, params: Params, n: int, key: PRNGKeyArray) -> Float[Array, "n ..."]:
-        label_key, uniform_key, *keys = jax.random.split(key, 2 + len(self.families))
-        draws = []
-        for (f, run), k, run_key in zip(self._split_params(params), self.counts, keys, strict=True):
-            # One key serves a whole run, since only one of its components is kept for each row.
-            draws.append(jax.vmap(f.sample, (0, None, None))(run, run_key, n).reshape(k, n, -1))
-        if self.background:
-            draws.append(jax.random.uniform(uniform_key, (1, n, 1), maxval=TAU))
-        shares = jnp.asarray(params["weights"], float)
-        labels = jax.random.choice(label_key, len(shares), (n,), p=shares)
-        chosen = jnp.concatenate(draws)[labels, jnp.arange(n)]
-        return chosen[:, 0] if chosen.shape[1] == 1 else chosen
+    # Starts.
 
     def noise_size(self, frame: Frame) -> int:
         return seeds.noise_size(self.components) + self.size(frame) + 1
@@ -241,7 +86,7 @@ class Mixture(Model):
 
     def extends(self, smaller: Model) -> bool:
         single = isinstance(smaller, Mixture) and len(smaller.families) == 1
-        return single and smaller.with_one_more() == self
+        return single and bool(smaller.with_one_more() == self)
 
     def grown(
         self,
@@ -412,18 +257,3 @@ class Mixture(Model):
         ]
         shares = jnp.exp(weights.log_weights(mixing, self.background))[: self.components]
         return numerics.short_sum(shares[:, None, None] * jnp.concatenate(each))
-
-
-def _checked(families: Sequence[Any], counts: Sequence[Any]) -> tuple[tuple, tuple[int, ...]]:
-    for family in families:
-        if not isinstance(family, Family):
-            hint = f"{family.__name__}()" if isinstance(family, type) else "jaxmix.VonMises()"
-            raise InputError(f"A mixture takes a family such as {hint}; got {family!r}.")
-    for count in counts:
-        if (
-            isinstance(count, bool | np.bool_)
-            or not isinstance(count, numbers.Integral)
-            or count < 1
-        ):
-            raise InputError(f"The number of components must be a whole number ≥ 1; got {count!r}.")
-    return tuple(families), tuple(map(int, counts))

@@ -24,7 +24,7 @@ from jaxmix.solvers.likelihood import BLOCK
 _WIDER = 32  # times as much work in one call, on a device that likes wide batches
 
 
-def seed_key(seed: Any) -> np.ndarray:
+def seed_key(seed: Any) -> Any:
     """A JAX key, made without running anything on a device."""
     if not isinstance(seed, numbers.Integral) or not 0 <= int(seed) < 2**64:
         raise InputError(f"The seed must be a whole number from 0 to 2⁶⁴ − 1; got {seed!r}.")
@@ -141,7 +141,7 @@ class Runner(Executor):
     def each(self, kernel: Callable[..., Any], batch: Any, *shared: Any, live: Any = None) -> Any:
         batch = _on_arrays(np.asarray, batch)
         count = len(jax.tree.leaves(batch)[0])
-        needed = count if live is None or self.wide else min(count, np.count_nonzero(live) + 1)
+        needed = count if live is None or self.wide else min(count, int(np.count_nonzero(live)) + 1)
 
         def item(index: int) -> Any:
             return jax.tree.map(lambda leaf: leaf[index], batch)

@@ -43,6 +43,7 @@ def scores_in_time(
     likelihood: Likelihood, raw: Raw
 ) -> tuple[Float[Array, "p n"], Float[Array, " n"]]:
     """For counts in time: each bin's score given the total count, and its probability."""
+    assert likelihood.exposure is not None
     own = _working_scores(likelihood, likelihood.working(raw), likelihood.rows)
     scores, logs = _jacobian(likelihood, raw).T @ own, likelihood.log_densities(raw)
     shares = likelihood.exposure * jnp.exp(logs - likelihood.log_coverage(logs))

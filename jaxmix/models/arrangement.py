@@ -1,0 +1,52 @@
+"""Checking which families a mixture is asked to hold, and how many of each."""
+
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+from jaxmix.data.supports import ENDS
+from jaxmix.errors import InputError
+from jaxmix.families import Family
+from jaxmix.families.constraints import Constraint
+
+
+def check_family(family: Any) -> None:
+    if not isinstance(family, Family):
+        own = isinstance(family, type) and issubclass(family, Family)
+        hint = f"{family.__name__}()" if own else "jaxmix.VonMises() or jaxmix.from_numpyro(...)"
+        raise InputError(f"A mixture takes a family such as {hint}; got {family!r}.")
+    title, constraints = type(family).__name__, family.constraints
+    if not isinstance(family.name, str) or not family.name:
+        raise InputError(f"{title}.name must be text; got {family.name!r}.")
+    if family.support not in tuple(ENDS):
+        raise InputError(f"{title}.support must be one of {tuple(ENDS)}; got {family.support!r}.")
+    valid = isinstance(constraints, Mapping) and constraints
+    if not valid or not all(isinstance(c, Constraint) for c in constraints.values()):
+        raise InputError(
+            f"{title}.constraints must map each parameter's name to its range, as in "
+            "{'scale': jaxmix.constraints.scale}."
+        )
+    if taken := {"weights", "modes"} & set(constraints):
+        raise InputError(f"A mixture uses the name {taken.pop()!r} itself. Rename it in {title}.")
+
+
+def arranged(family: Any, components: Any) -> tuple[tuple[Family, ...], tuple[int, ...]]:
+    """The distinct families in order, and the number of components of each."""
+    if isinstance(family, list | tuple):
+        counts = [1] * len(family) if components is None else components
+        if not family or not isinstance(counts, list | tuple) or len(counts) != len(family):
+            raise InputError("With a list of families, give a list with a count for each, or none.")
+    else:
+        family, counts = [family], [components]
+    families: dict[str, Family] = {}
+    totals: dict[str, int] = {}
+    for one, count in zip(family, counts, strict=True):
+        check_family(one)
+        if isinstance(count, bool) or not isinstance(count, numbers.Integral) or int(count) < 1:
+            raise InputError(f"The number of components must be a whole number ≥ 1; got {count!r}.")
+        if families.setdefault(one.name, one) != one:
+            raise InputError(f"Two different families are both named {one.name!r}. Rename one.")
+        totals[one.name] = totals.get(one.name, 0) + int(count)
+    if len({one.support == "circle" for one in families.values()}) > 1:
+        raise InputError("A mixture's families must be all on the circle, or all on the line.")
+    return tuple(families.values()), tuple(totals.values())
