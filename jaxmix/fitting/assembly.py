@@ -26,7 +26,7 @@ from jaxmix.solvers.search import Outcome
 def _describe(
     model: Model, frame: Frame, raws: Float[Array, "m p"]
 ) -> tuple[Params, Params, Params]:
-    """The parameters of every optimum; what is derived from the first, and its integrals."""
+    """Every optimum's parameters; what is derived from the first, and its integrals."""
     params = jax.vmap(lambda raw: model.sorted(model.to_params(raw, frame)))(raws)
     best = jax.tree.map(lambda leaf: leaf[0], params)
     return params, model.derived(best), model.total_masses(best)

@@ -119,7 +119,7 @@ class Mixture(Components):
         """Features are (each family's, where each family is possible, the uniform probability)."""
         x, upper = data.values, data.upper
         uniform = jnp.full(data.size, 1 / TAU) if upper is None else (upper - x)[0] / TAU
-        uniform = uniform if self.circular else None  # type: ignore[assignment]
+        uniform = uniform if self.circular else None
         if upper is not None and self._all(ClosedMass):
             features = [
                 f.interval_features(*((x, upper) if f.multivariate else (x[0], upper[0])), frame)
