@@ -1,5 +1,6 @@
 """Observations as a pytree: exact or binned, and always weighted."""
 
+import dataclasses
 from typing import Any
 
 import equinox as eqx
@@ -77,6 +78,15 @@ class Observations(eqx.Module):
 
     def reweighted(self, weights: Float[Array, " n"]) -> "Observations":
         return eqx.tree_at(lambda data: data.weights, self, weights)
+
+    def observing(self, draws: Float[Any, "n ..."]) -> "Observations":
+        """With other values in these rows. A bin moves by whole widths until it holds its value."""
+        values = draws.reshape(self.size, -1).T
+        if self.upper is None:
+            return dataclasses.replace(self, values=values)
+        width = self.upper - self.values
+        lower = self.values + (values - self.values) // width * width
+        return dataclasses.replace(self, values=lower, upper=lower + width)
 
     def take(self, rows: Any) -> "Observations":
         return jax.tree.map(lambda leaf: leaf[..., rows], self)

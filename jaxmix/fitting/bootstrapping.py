@@ -1,6 +1,5 @@
 """The bootstrap: every replicate follows the fit's optimum, in one batched computation."""
 
-import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -66,18 +65,13 @@ def _reweighted(weighting: Weighting, setting: _Setting) -> Replicate:
 def _simulated(key: PRNGKeyArray, setting: _Setting) -> Replicate:
     model, data = setting.probe.model, setting.data
     values = model.sample(model.to_params(setting.raw, setting.probe.frame), data.size, key)
-    return _estimate(dataclasses.replace(data, values=values.reshape(data.size, -1).T), setting)
+    return _estimate(data.observing(values), setting)
 
 
 def _default_kind(fit: Fit, sample: Sample) -> str:
     if resampling.group_count(sample) > 1:
         return "days"
-    plain_bins = sample.packed.upper is not None and sample.packed.exposure is None
-    return (
-        "rows"
-        if plain_bins and resampling.partition(fit.model, sample.packed) is None
-        else "parametric"
-    )
+    return "parametric" if resampling.can_simulate(fit.model, sample) else "rows"
 
 
 def _design(
@@ -88,14 +82,14 @@ def _design(
     if kind != "parametric":
         draw = (resampling.groups if kind == "days" else resampling.observations)(sample, seed)
         return _reweighted, draw, sample.packed
-    if sample.packed.upper is not None:
-        bins, draw = resampling.simulated_counts(fit, sample, seed)
-        return _reweighted, draw, bins
+    rows, counts = resampling.simulation(fit, sample, seed)
+    if counts is not None:
+        return _reweighted, counts, rows
 
     def key(index: int) -> np.ndarray:
         return resampling.generator(seed, index).integers(2**32, size=2, dtype=np.uint32)
 
-    return _simulated, key, resampling.blank_rows(sample)
+    return _simulated, key, rows
 
 
 def _aligned(estimates: Arrays, draws: Arrays, angles: tuple[str, ...]) -> Arrays:

@@ -86,19 +86,13 @@ def likelihood_ratio_test(
         raise InputError(
             "The smaller model has no regular fit to simulate from. Use fewer components."
         )
-    binned = sample.packed.upper is not None
-    rows, counts = (
-        resampling.simulated_counts(null, sample, seed)
-        if binned
-        else (resampling.blank_rows(sample), None)
-    )
+    rows, counts = resampling.simulation(null, sample, seed)
     quiet = dataclasses.replace(run, progress=False, parallel=False)
 
     def simulated(index: int, own_seed: int) -> Observations:
         if counts is not None:
             return counts(index).on(rows)
-        values = evaluate.simulate(model, null.params, rows.size, seed=own_seed)
-        return dataclasses.replace(rows, values=values.reshape(rows.size, -1).T)
+        return rows.observing(evaluate.simulate(model, null.params, rows.size, seed=own_seed))
 
     def replicate(index: int) -> float:
         data_seed, search_seed = resampling.generator(seed, index).integers(2**63, size=2).tolist()

@@ -19,6 +19,7 @@ from jaxmix.fitting.result import Fit
 from jaxmix.fitting.sample import Sample
 from jaxmix.models import Model
 
+_MOST_SIMULATED = 10**8
 _MOST_PIECES = 4096  # into which the gaps between bins are cut
 
 
@@ -111,26 +112,44 @@ def partition(model: Model, bins: Observations) -> Observations | None:
     return packing.padded(Observations(lower[None], np.ones(len(lower)), upper[None]))
 
 
-def simulated_counts(fit: Fit, sample: Sample, seed: int) -> tuple[Observations, Draw]:
-    """Counts from the fitted density: in the observed intervals of time, or in a partition."""
-    bins = (
-        sample.packed if sample.packed.exposure is not None else partition(fit.model, sample.packed)
-    )
-    if bins is None:
+def simulation(fit: Fit, sample: Sample, seed: int) -> tuple[Observations, Draw | None]:
+    """The rows of a sample simulated from the fit, and their counts.
+
+    Counts fall in the observed intervals of time, or in a partition. Where there is neither, there
+    are no counts, and each row is one observation that awaits a value.
+    """
+    if not can_simulate(fit.model, sample):
         raise InputError(
-            "These intervals overlap, so counts cannot be simulated for them. Use the bootstrap of "
-            "the kind 'rows', or intervals on one grid."
+            "These intervals overlap and some are open, so they cannot be simulated. "
+            "Use a bootstrap of the kind 'rows'."
         )
+    bins: Observations | None = sample.packed
+    if sample.packed.exposure is None:
+        bins = None if sample.packed.upper is None else partition(fit.model, sample.packed)
+    if bins is None:
+        return _one_row_each(sample), None
     plain = dataclasses.replace(bins, exposure=None)
     shares = np.exp(evaluate.log_joint(fit.model, fit.params, fit.frame, plain)).sum(1)
     shares *= np.asarray(bins.weights if bins.exposure is None else bins.exposure)
     return bins, _multinomial(bins, sample_size(sample), shares, seed)
 
 
-def blank_rows(sample: Sample) -> Observations:
-    """One row of weight 1 for each observation, whose values a simulation replaces."""
-    n = sample_size(sample)
-    return packing.padded(Observations(np.zeros((len(sample.packed.values), n)), np.ones(n)))
+def can_simulate(model: Model, sample: Sample) -> bool:
+    """Not where bins overlap and some are open, as with censoring, whose law the fit lacks."""
+    bins = sample.packed
+    closed = bins.upper is None or np.isfinite(bins.upper - bins.values).all()
+    return bool(closed) or partition(model, bins) is not None
+
+
+def _one_row_each(sample: Sample) -> Observations:
+    n, rows = sample_size(sample), sample.packed
+    if n > _MOST_SIMULATED:
+        raise InputError(
+            f"Simulating {n:,} values for each replicate is too slow. Bin the data, or resample rows."
+        )
+    repeats = np.diff(np.round(np.cumsum(rows.weights)), prepend=0).astype(int)
+    each = rows.take(np.repeat(np.arange(rows.size), repeats))
+    return packing.padded(each.reweighted(np.ones(each.size)))
 
 
 def folds(sample: Sample, count: int, seed: int) -> tuple[int, Draw]:

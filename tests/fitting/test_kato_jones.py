@@ -48,7 +48,7 @@ def test_a_uniform_weight_of_zero_is_regular():
     data = expected_counts(truth, np.ones((1, 96)))
     fit = jm.fit(MODEL, data)
     assert fit.converged
-    assert not fit.warnings
+    assert [notice.code for notice in fit.warnings] == ["boundary"]
     assert fit.params["weights"][-1] == 0
     masses = oracles.mixture_mass(MODEL.name, fit.params, data.lower, data.upper)
     assert fit.log_likelihood == pytest.approx(data.counts @ np.log(masses), abs=1e-5)

@@ -1,0 +1,32 @@
+"""Derivatives through `solve`, against finite differences of `solve` itself."""
+
+import jax
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import jaxmix as jm
+
+KEY = np.array([0, 1], np.uint32)
+
+
+@pytest.mark.parametrize(
+    ("family", "method"), [(jm.Gaussian(), "likelihood"), (jm.WrappedCauchy(), "moments")], ids=str
+)
+def test_grad_agrees_with_finite_differences(family, method):
+    rng = np.random.default_rng(0)
+    data = np.r_[rng.normal(2, 0.4, 30), rng.normal(4, 0.5, 30)], rng.uniform(1, 2, 60)
+
+    def statistic(x, weights):
+        found = jm.solve(jm.Mixture(family, 2), x, KEY, weights=weights, starts=32, method=method)
+        leaves = jax.tree.leaves(found.params)
+        return sum(leaf.ravel()[0] for leaf in leaves) + found.log_likelihood / 50
+
+    with jax.enable_x64(True):
+        options = {"xla_backend_optimization_level": 0}
+        both = jax.jit(jax.value_and_grad(statistic, (0, 1)), compiler_options=options)
+        for index, gradient in enumerate(both(*data)[1]):
+            step = np.zeros((2, 60))
+            step[index] = 1e-4 * rng.normal(size=60)
+            change = both(*(data + step))[0] - both(*(data - step))[0]
+            assert_allclose(gradient @ step[index], change / 2, 1e-4)
