@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         VonMises,
         WrappedCauchy,
         constraints,
+        from_numpyro,
     )
     from jaxmix.fitting import (
         Bootstrap,
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
     )
     from jaxmix.io import counts_in_time, load, save
     from jaxmix.models import Degeneracy, Mixture, register
+    from jaxmix.models.numpyro import to_numpyro
     from jaxmix.plots import plot
     from jaxmix.runtime import configure
     from jaxmix.solvers import Moments, Solution, solve
@@ -72,6 +74,7 @@ __all__ = [
     "constraints",
     "counts_in_time",
     "fit",
+    "from_numpyro",
     "influence",
     "likelihood_ratio_test",
     "load",
@@ -81,10 +84,22 @@ __all__ = [
     "select",
     "simulate",
     "solve",
+    "to_numpyro",
 ]
 
 # Lowest layer first, so that a name loads no more than it needs.
-_LAYERS = ("errors", "data", "families", "models", "solvers", "runtime", "fitting", "io", "plots")
+_LAYERS = (
+    "errors",
+    "data",
+    "families",
+    "models",
+    "models.numpyro",
+    "solvers",
+    "runtime",
+    "fitting",
+    "io",
+    "plots",
+)
 
 
 def __getattr__(name: str) -> Any:

@@ -5,6 +5,7 @@ from jaxmix.families.gamma import Gamma
 from jaxmix.families.gaussian import Gaussian
 from jaxmix.families.kato_jones import KatoJones
 from jaxmix.families.lognormal import LogNormal
+from jaxmix.families.numpyro import from_numpyro
 from jaxmix.families.sine_skewed import SineSkewedVonMises, SineSkewedWrappedCauchy
 from jaxmix.families.von_mises import VonMises
 from jaxmix.families.wrapped_cauchy import WrappedCauchy
@@ -31,4 +32,5 @@ __all__ = [
     "SineSkewedWrappedCauchy",
     "VonMises",
     "WrappedCauchy",
+    "from_numpyro",
 ]

@@ -2,7 +2,6 @@
 
 import abc
 import dataclasses
-import math
 from typing import Any, ClassVar, TypeAlias
 
 import equinox as eqx
@@ -12,9 +11,11 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, PRNGKeyArray, PyTree
 
 from jaxmix.data import Frame
-from jaxmix.data.supports import Support, from_line, to_line
+from jaxmix.data.supports import Support
 from jaxmix.families.constraints import Constraint
+from jaxmix.families.guessing import best_guess
 from jaxmix.families.tabulated import Table
+from jaxmix.families.tails import guarded
 
 Params = dict[str, Float[Array, "..."]]
 Raw = Float[Array, " p"]
@@ -22,8 +23,6 @@ Working: TypeAlias = PyTree[Array]
 """Parameters in the form that the innermost loop wants, with all else computed beforehand."""
 Features: TypeAlias = PyTree[Array]
 """Data in the form that the innermost loop wants, such as the cosine and sine of an angle."""
-
-_GUESSES = 64
 
 
 class Family(eqx.Module):
@@ -64,18 +63,7 @@ class Family(eqx.Module):
         `noise` holds a uniform random number for each parameter, for what those two leave open.
         The default scores combinations of the constraints' guesses on a few points of the bump.
         """
-        picks = np.random.default_rng(0).random((len(self.constraints), _GUESSES))
-        options = {}
-        for (name, constraint), pick in zip(self.constraints.items(), picks, strict=True):
-            guesses = jnp.stack([g + 0 * width for g in constraint.guesses(center, width)])
-            options[name] = guesses[(pick * len(guesses)).astype(int)]
-        middle = jnp.nan_to_num(to_line(self.support, center), posinf=0, neginf=0)
-        step = jnp.minimum(width / jnp.exp(from_line(self.support, middle)[1]), 1)
-        step = width if self.support == "real" else step
-        points, _ = from_line(self.support, middle + step * jnp.array([-1.3, -0.5, 0, 0.5, 1.3]))
-        scores = jax.vmap(lambda params: self.log_prob(params, points).sum())(options)
-        best = jnp.argmax(jnp.where(jnp.isfinite(scores), scores, -math.inf))
-        return {name: values[best] for name, values in options.items()}
+        return best_guess(self.log_prob, self.constraints, self.support, center, width, noise)
 
     def position(self, params: Params) -> Float[Array, ""]:
         """What components are sorted by: `mu` if there is one, and otherwise the median."""
@@ -87,7 +75,8 @@ class Family(eqx.Module):
 
     def settings(self) -> str:
         """The values of the family's own fields. With its name, they identify it in a saved fit."""
-        return ", ".join(f"{f.name}={getattr(self, f.name)!r}" for f in dataclasses.fields(self))
+        fields = dataclasses.fields(self)
+        return ", ".join(f"{f.name}={_stable(getattr(self, f.name))}" for f in fields)
 
     def total_mass(self, params: Params) -> Float[Array, ""]:
         """The integral of the density, which should be 1."""
@@ -135,7 +124,9 @@ class Family(eqx.Module):
         return self.to_params(raw, frame)
 
     def log_density(self, working: Working, features: Features) -> Float[Array, "*n"]:
-        return self.log_prob(working, features)
+        if self.multivariate:
+            return self.log_prob(working, features)
+        return guarded(self.log_prob, working, features)
 
 
 class KernelFamily(Family):
@@ -180,6 +171,13 @@ class ClosedMaximum(eqx.Module):
     @abc.abstractmethod
     def maximum(self, raw: Raw, means: PyTree[Array], frame: Frame) -> Raw:
         """The estimate, from the weighted means of the statistics taken at `raw`."""
+
+
+def _stable(value: Any) -> str:
+    """Text that is the same in every process, as a function's address is not."""
+    if isinstance(value, np.ndarray | np.generic | jax.Array):
+        return repr(value.tolist())
+    return getattr(value, "__qualname__", None) or repr(value)
 
 
 def as_arrays(params: dict[str, Any]) -> Params:

@@ -14,6 +14,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from jaxmix.data.angles import wrap
+from jaxmix.errors import InputError
 
 Value = Float[Array, "*d"]
 
@@ -34,6 +35,10 @@ class Constraint(eqx.Module):
     @abc.abstractmethod
     def guesses(self, center: Value, width: Value) -> list[Any]:
         """Values that might describe a bump of this `width` at this `center`."""
+
+    def extremity(self, value: Value) -> Value:
+        """How far out a guess is, where the likelihood may be too flat to bring it back."""
+        return jnp.zeros_like(value)
 
     def allows(self, value: Any) -> Any:
         """Whether finite values are in range. Takes NumPy arrays too."""
@@ -102,6 +107,9 @@ class Positive(Constraint):
         ratio = size / width
         return [1.0, 4.0, width, 1 / width, width**-2, size, 1 / size, ratio, 1 / ratio, ratio**2]
 
+    def extremity(self, value: Value) -> Value:
+        return jnp.zeros_like(value) if self.power else jnp.abs(jnp.log(value))
+
     def allows(self, value: Any) -> Any:
         return value > 0 if self.low else value >= 0
 
@@ -117,6 +125,13 @@ class Interval(Constraint):
 
     low: float = eqx.field(static=True)
     high: float = eqx.field(static=True)
+
+    def __check_init__(self) -> None:
+        if not -math.inf < self.low < self.high < math.inf:
+            raise InputError(
+                f"An interval needs finite ends with low < high; got {self.low} and {self.high}. "
+                "For a range with one end, use `positive` and add the end in log_prob."
+            )
 
     def value(self, raw: Value, center: Value, spread: Value) -> Value:
         return self.low + (self.high - self.low) * (1 + jnp.sin(raw)) / 2

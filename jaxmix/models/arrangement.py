@@ -4,9 +4,13 @@ import numbers
 from collections.abc import Mapping
 from typing import Any
 
+import jax
+import jax.numpy as jnp
+
 from jaxmix.data.supports import ENDS
 from jaxmix.errors import InputError
 from jaxmix.families import Family
+from jaxmix.families.base import KernelFamily
 from jaxmix.families.constraints import Constraint
 
 
@@ -28,6 +32,46 @@ def check_family(family: Any) -> None:
         )
     if taken := {"weights", "modes"} & set(constraints):
         raise InputError(f"A mixture uses the name {taken.pop()!r} itself. Rename it in {title}.")
+    if isinstance(family, KernelFamily):
+        _check_override(type(family))
+    else:
+        _check_log_prob(family)
+
+
+def _check_override(kind: type) -> None:
+    """A built-in family is fitted by its fast path, which would ignore a new `log_prob`."""
+    for base in kind.__mro__:
+        if "log_density" in vars(base) or base.__module__.startswith("jaxmix."):
+            return
+        if "log_prob" in vars(base):
+            raise InputError(
+                f"{kind.__name__} replaces the log_prob of a built-in family, whose fast path "
+                "would ignore it. Subclass jaxmix.Family instead."
+            )
+
+
+def _check_log_prob(family: Family) -> None:
+    title = type(family).__name__
+    if family.multivariate:
+        raise InputError(f"A family of your own has one variable. Remove {title}.multivariate.")
+    params = dict.fromkeys(family.constraints, jax.ShapeDtypeStruct((), jnp.float32))
+    x = jax.ShapeDtypeStruct((2, 3), jnp.float32)
+    try:
+        shape = jax.eval_shape(lambda *both: jnp.asarray(family.log_prob(*both)), params, x).shape
+    except KeyError as error:
+        raise InputError(
+            f"{title}.log_prob reads {error}, and {title}.constraints has only {list(params)}."
+        ) from error
+    except (jax.errors.TracerArrayConversionError, jax.errors.ConcretizationTypeError) as error:
+        raise InputError(
+            f"JAX cannot trace {title}.log_prob. Use jax.numpy and jax.scipy in place of NumPy, "
+            "SciPy and math, and jnp.where in place of `if`."
+        ) from error
+    if shape != x.shape:
+        raise InputError(
+            f"{title}.log_prob must give a value for each entry of x, with no sum; for x of shape "
+            f"{x.shape} it gave {shape}."
+        )
 
 
 def arranged(family: Any, components: Any) -> tuple[tuple[Family, ...], tuple[int, ...]]:

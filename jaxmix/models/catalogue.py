@@ -36,12 +36,17 @@ def _identity(family: Family) -> tuple[str, str]:
 def register(family: Family) -> Family:
     """Let `load` open fits of your own family, for the rest of this process."""
     check_family(family)
-    _registered[_identity(family)] = family
+    if not _is_built_in(family):
+        _registered[_identity(family)] = family
     return family
 
 
+def _is_built_in(family: Family) -> bool:
+    return type(family) is type(_BUILT_IN.get(family.name))
+
+
 def _describe_family(family: Family) -> dict[str, Any]:
-    if type(family) is type(_BUILT_IN.get(family.name)):
+    if _is_built_in(family):
         return {"name": family.name}
     return {"name": family.name, "settings": family.settings()}
 
@@ -52,7 +57,8 @@ def _restore_family(description: dict[str, Any], families: Sequence[Family]) -> 
     for family in families:
         check_family(family)
     name, settings = wanted = description["name"], description["settings"]
-    if (found := (_registered | {_identity(f): f for f in families}).get(wanted)) is None:
+    own = {_identity(f): f for f in families if not _is_built_in(f)}
+    if (found := (_registered | own).get(wanted)) is None:
         raise InputError(
             f"The fit uses the family {name!r}{f' with {settings}' * bool(settings)}, which is not "
             "built in. In Python, pass it to load with families=[...], or call jaxmix.register."
