@@ -9,16 +9,17 @@ from matplotlib.figure import Figure
 
 from jaxmix.data import Observations
 from jaxmix.errors import InputError
-from jaxmix.fitting import Fit
+from jaxmix.fitting import Fit, Selection
 from jaxmix.fitting.inputs import checked_rows
 from jaxmix.plots import histogram
 from jaxmix.plots.density import draw_linear, draw_rose, draw_unrolled
 from jaxmix.plots.scatter import draw_scatter
+from jaxmix.plots.selection import draw_selection
 from jaxmix.plots.style import add_legend
 
 
 def plot(
-    fit: Fit,
+    fit: Fit | Selection,
     data: Any = None,
     *,
     weights: Any = None,
@@ -26,10 +27,10 @@ def plot(
     ax: Axes | None = None,
     title: str | None = None,
 ) -> Figure:
-    """Draw the data, each component and the whole fit.
+    """Draw the data, each component and the whole fit; or a selection's scores.
 
     Args:
-        fit: A fitted model.
+        fit: A fitted model, or a `Selection`, which takes no data and no kind.
         data: Values or `Binned`, as given to `fit`; angles are radians. Counts in time are drawn
             as a rate over the intervals that were observed.
         weights: The frequency of each row.
@@ -43,14 +44,25 @@ def plot(
     Returns:
         The figure; `savefig` writes it.
     """
-    kind = _choose_kind(fit, kind)
-    rows = _rows(fit, data, weights)
+    if not isinstance(fit, Fit | Selection):
+        raise InputError(f"plot takes a fit or a selection first; got a {type(fit).__name__}.")
+    if isinstance(fit, Fit):
+        kind, rows = _choose_kind(fit, kind), _rows(fit, data, weights)
+    elif data is None and weights is None and kind is None:
+        kind, rows = "selection", None
+    else:
+        raise InputError(
+            "a selection's plot shows its scores, and takes no data or kind. "
+            "To see the chosen fit, use plot(selection.best, data)."
+        )
     ax = _axes(ax, kind)
     title = describe(fit) if title is None else title
     parts = title.rsplit(": ", 1) if len(title) > 72 else [title]
     heading = [line for part in parts for line in textwrap.wrap(part, 72, max_lines=2)]
 
-    if kind == "scatter":
+    if isinstance(fit, Selection):
+        draw_selection(ax, fit)
+    elif kind == "scatter":
         heading.append("; ".join(draw_scatter(ax, fit, rows)))
     else:
         bars = None if rows is None else _bars(fit, rows, kind)
@@ -66,10 +78,12 @@ def plot(
     return cast(Figure, ax.get_figure(root=True))
 
 
-def describe(fit: Fit) -> str:
+def describe(fit: Fit | Selection) -> str:
     """The default title."""
+    if isinstance(fit, Selection):
+        return f"{fit.criterion.upper()} selects {describe(fit.best)}"
     size = fit.model.components
-    return f"{fit.model.name}, {size} component{'s' * (size > 1)}, n = {fit.n:,.0f}"
+    return f"{fit.model.label}, {size} component{'s' * (size > 1)}, n = {fit.n:,.0f}"
 
 
 def _choose_kind(fit: Fit, kind: str | None) -> str:

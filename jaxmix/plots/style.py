@@ -5,6 +5,7 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from jaxmix.fitting import Fit
+from jaxmix.models import Mixture
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart, without its black.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#F0E442")
@@ -18,12 +19,18 @@ def component_style(fit: Fit, index: int) -> dict[str, Any]:
     share = f"{fit.params['weights'][index]:.1%}"
     if index == fit.model.components:
         return {"label": f"Uniform ({share})", "color": "#555555", "linestyle": ":"}
-    cycle, position = divmod(index, len(_COLOURS))
+    model, family = fit.model, ""
+    if isinstance(model, Mixture) and len(model.families) > 1:
+        family = f", {model.families[model.kinds[index]].name}"
     return {
-        "label": f"Component {index} ({share})",
-        "color": _COLOURS[position],
-        "linestyle": _DASHES[cycle % len(_DASHES)],
+        "label": f"Component {index}{family} ({share})",
+        "color": series_colour(index),
+        "linestyle": _DASHES[index // len(_COLOURS) % len(_DASHES)],
     }
+
+
+def series_colour(index: int) -> str:
+    return _COLOURS[index % len(_COLOURS)]
 
 
 def component_marker(index: int) -> str:
@@ -43,4 +50,5 @@ def label_axes(ax: Axes, x: str, y: str) -> None:
 def add_legend(ax: Axes) -> None:
     """Beside the axes, where it can hide no data."""
     left = 1.12 if ax.name == "polar" else 1.01
-    ax.legend(loc="upper left", bbox_to_anchor=(left, 1), frameon=False)
+    for text in ax.legend(loc="upper left", bbox_to_anchor=(left, 1), frameon=False).get_texts():
+        text.set_parse_math(False)  # It may name a user's family.

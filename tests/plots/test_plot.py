@@ -1,6 +1,8 @@
 import io
 from dataclasses import replace
+from typing import ClassVar
 
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,8 +11,11 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import jaxmix as jm
+from jaxmix.data import Frame
 from jaxmix.errors import InputError
 from jaxmix.plots import histogram
+
+pytestmark = pytest.mark.usefixtures("unoptimised")
 
 TURN = 2 * np.pi
 ANGLES = np.random.default_rng(0).vonmises(np.repeat([1.0, 4.0], [200, 400]), 6) % TURN
@@ -20,6 +25,21 @@ POINTS = np.random.default_rng(0).normal(np.repeat([[0, 0], [8, 5]], [200, 400],
 @pytest.fixture(scope="module")
 def fit():
     return jm.fit(jm.Mixture(jm.VonMises(), 2), ANGLES)
+
+
+class Laplace(jm.Family):
+    name: ClassVar = r"$\laplace$"
+    constraints: ClassVar = {"loc": jm.constraints.location, "scale": jm.constraints.scale}
+
+    def log_prob(self, params, x):
+        return -jnp.abs(x - params["loc"]) / params["scale"] - jnp.log(2 * params["scale"])
+
+
+def given(fit, model, params, dimension=1, **fields):
+    """A fit with these parameters, which spares compiling a search for the model."""
+    params = {name: np.array(values, float) for name, values in params.items()}
+    frame = Frame(np.zeros(dimension), np.ones(dimension))
+    return replace(fit, model=model, params=params, frame=frame, **fields)
 
 
 def density(fit, angles):
@@ -90,8 +110,9 @@ def test_evenly_spread_rounded_values_draw_no_comb(circular, step):
     assert_allclose(heights[:-1], 1 / TURN, rtol=1e-6)
 
 
-def test_a_histogram_of_one_column():
-    fit = jm.fit(jm.Mixture(jm.Gaussian(), 2), POINTS[:, 0])
+def test_a_histogram_of_one_column(fit):
+    params = {"mean": [[0], [8]], "sigma": [[1], [1.2]], "weights": [0.3, 0.7]}
+    fit = given(fit, jm.Mixture(jm.Gaussian(), 2), params)
     x, curve = jm.plot(fit, POINTS[:, 0]).axes[0].lines[0].get_data()
     parts = stats.norm.pdf(x, fit.params["mean"], fit.params["sigma"])
     assert_allclose(curve, fit.params["weights"] @ parts, rtol=1e-6)
@@ -99,15 +120,49 @@ def test_a_histogram_of_one_column():
     assert low < -2 < 10 < high
 
 
-def test_a_scatter_has_a_colour_for_each_cluster_and_takes_names_as_text():
+def test_a_scatter_has_a_colour_for_each_cluster_and_takes_names_as_text(fit):
     names = (r"$\flow$", "$a$")
-    figure = jm.plot(jm.fit(jm.Mixture(jm.Gaussian(), 2), POINTS, columns=names), POINTS)
+    params = {"mean": [[0, 0], [8, 5]], "sigma": np.ones((2, 2)), "weights": [0.3, 0.7]}
+    figure = jm.plot(given(fit, jm.Mixture(jm.Gaussian(), 2), params, 2, columns=names), POINTS)
     first, second = figure.axes[0].collections
     assert_allclose(first.get_offsets(), POINTS[:200])
     assert_allclose(second.get_offsets(), POINTS[200:])
     assert (first.get_facecolor() != second.get_facecolor()).any()
     figure.savefig(io.BytesIO())  # As mathematics, the first name is a syntax error.
     assert (figure.axes[0].get_xlabel(), figure.axes[0].get_ylabel()) == names
+
+
+def test_several_families_and_a_users_own_are_drawn_and_named(fit):
+    params = {"gamma.shape": [9], "gamma.rate": [1.1], "weights": [0.7, 0.3]}
+    params |= {f"{Laplace.name}.loc": [0], f"{Laplace.name}.scale": [0.8]}
+    figure = jm.plot(given(fit, jm.Mixture([jm.Gamma(), Laplace()]), params), POINTS[:, 0])
+    _, gamma, laplace = figure.axes[0].lines
+    x = gamma.get_xdata()
+    assert_allclose(gamma.get_ydata(), 0.7 * stats.gamma.pdf(x, 9, scale=1 / 1.1), rtol=1e-6)
+    assert_allclose(laplace.get_ydata(), 0.3 * stats.laplace.pdf(x, 0, 0.8), rtol=1e-6)
+    assert gamma.get_label() == "Component 0, gamma (70.0%)"
+    figure.savefig(io.BytesIO())  # As mathematics, the family's name is a syntax error.
+
+
+def test_a_selection_has_a_line_for_each_family_and_marks_its_choice(fit):
+    spike = (fit.optima[0]._replace(degenerate=True),)
+    fits = (
+        *(replace(fit, model=jm.Mixture(jm.VonMises(), k)) for k in (2, 1)),
+        replace(fit, model=jm.Mixture(jm.VonMises(), 3), optima=spike),
+        replace(fit, model=jm.Mixture(jm.VonMises(), 2, background=True)),
+    )
+    selection = jm.Selection("aic", fits, tuple({"aic": aic} for aic in (5, 9, 1, 6)), 0)
+    (ax,) = jm.plot(selection).axes
+    assert {line.get_label(): line.get_xydata().tolist() for line in ax.lines} == {
+        "von-mises": [[1, 9], [2, 5]],
+        "von-mises + uniform": [[2, 6]],
+        "Selected": [[2, 5]],
+    }
+    assert ax.collections[0].get_offsets().tolist() == [[3, 1]]
+    assert "Degenerate" in ax.get_legend_handles_labels()[1]
+    assert ax.get_ylabel() == "AIC (lower is better)"
+    with pytest.raises(InputError, match=r"plot\(selection.best, data\)"):
+        jm.plot(selection, ANGLES)
 
 
 def test_given_axes_are_used(fit):
