@@ -15,6 +15,7 @@ MODELS = (
     "gamma",
     "lognormal",
 )
+_MOST_SIZES = 100
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -45,7 +46,13 @@ def _fit(parser: argparse.ArgumentParser) -> None:
     _file(parser)
     add = parser.add_argument_group("model").add_argument
     add("--model", required=True, metavar="NAME", help=", ".join(MODELS))
-    add("-k", type=_at_least(1), default=2, metavar="N", help="components (default: 2)")
+    add(
+        "-k",
+        type=_sizes,
+        default=2,
+        metavar="N",
+        help="components (default: 2), or 1..6 to compare",
+    )
     add("--background", action="store_true", help="add a uniform part to a circular mixture")
 
     add = parser.add_argument_group("data").add_argument
@@ -61,6 +68,18 @@ def _fit(parser: argparse.ArgumentParser) -> None:
     add("--moment-decay", type=float, metavar="C", help="moment p has weight C^p (default: 0.9)")
     add("--starts", type=_at_least(1), metavar="N", help="starts of the search")
     add("--no-race", dest="race", action="store_false", help="run every start to convergence")
+
+    add = parser.add_argument_group("choice among a range of -k").add_argument
+    add("--criterion", choices=("bic", "aic", "icl", "cv"), help="(default: bic)")
+    add("--folds", type=_at_least(2), metavar="N", help="of cross-validation (default: 10)")
+
+    add = parser.add_argument_group("uncertainty").add_argument
+    add("--bootstrap", type=_at_least(2), metavar="B", help="replicates, for 95%% intervals")
+    add(
+        "--bootstrap-kind",
+        choices=("parametric", "rows", "days"),
+        help="(default: days for counts on several days, otherwise parametric)",
+    )
     _seed(parser)
     _output(parser, "result.json, tables and plots")
 
@@ -93,6 +112,19 @@ def _output(parser: argparse.ArgumentParser, files: str, default: Path | None = 
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object a line")
     add("--out", type=Path, default=default, metavar="DIR", help=f"a folder for {files}")
+
+
+def _sizes(text: str) -> int | range:
+    first, dots, last = text.partition("..")
+    if not dots:
+        return _at_least(1)(text)
+    if not (first.isdecimal() and last.isdecimal() and 1 <= int(first) <= int(last)):
+        raise argparse.ArgumentTypeError(
+            f"give a rising range of whole numbers from 1, like 1..6, not {text!r}"
+        )
+    if int(last) - int(first) >= _MOST_SIZES:
+        raise argparse.ArgumentTypeError(f"give at most {_MOST_SIZES} sizes, not {text!r}")
+    return range(int(first), int(last) + 1)
 
 
 def _at_least(least: int) -> Callable[[str], int]:

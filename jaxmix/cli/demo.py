@@ -7,11 +7,12 @@ import numpy as np
 
 from jaxmix import runtime
 from jaxmix.cli import console
-from jaxmix.cli.folder import check_writable, write_run
+from jaxmix.cli.folder import Analysis, check_writable, write_run
+from jaxmix.cli.reporting import summary
 from jaxmix.fitting import Fit, fit, simulate
 from jaxmix.io.documents import to_json
 from jaxmix.io.observations import Observations
-from jaxmix.io.results import Entry, Result
+from jaxmix.io.results import Entry
 from jaxmix.models import build_model
 
 # Nagasaki, Kato, Nakanishi and Jones (2024), Table 4. The last weight is the uniform part's.
@@ -37,24 +38,26 @@ def run(args: Namespace) -> int:
     fitted = fit(model, times, starts=args.starts, seed=args.seed, unit="clock")
     seconds = time.perf_counter() - began
 
-    entry = Entry(fitted)
     if args.json:
         truth = {name: values.tolist() for name, values in TRUTH.items()}
-        console.result(to_json({**entry.report(), "truth": truth}))
+        console.result(to_json({**Entry(fitted).report(), "truth": truth}))
     else:
-        console.result(f"{fitted.summary()}\n\n{_comparison(fitted)}\n")
+        console.result(f"{summary(fitted)}\n\n{_comparison(fitted)}\n")
     say(f"The fit took {seconds:.1f} s, with any compilation.")
     console.warn(fitted.warnings)
-    write_run(args.out, Result((entry,)), [Observations(times)], ["Simulated passage times"])
+    write_run(args.out, [Analysis(fitted, Observations(times), title="Simulated passage times")])
     return console.OK
 
 
 def _comparison(fitted: Fit) -> str:
-    lines = [f"{'parameter':<12}{'truth':>9}{'estimate':>10}{'error':>9}"]
+    lines = [f"{'parameter':<12}{'truth':>9}{'estimate':>10}{'error':>9}{'std. error':>12}"]
     for name, values in TRUTH.items():
         for index, (true, estimate) in enumerate(zip(values, fitted.params[name], strict=True)):
             error = estimate - true
             if name in ("mu", "lambda"):
                 error = (error + np.pi) % (2 * np.pi) - np.pi
-            lines.append(f"{f'{name}[{index}]':<12}{true:9.4f}{estimate:10.4f}{error:+9.4f}")
+            spread = fitted.standard_errors[name][index]
+            shown = f"{spread:.4f}" if np.isfinite(spread) else "n/a"
+            label = f"{name}[{index}]"
+            lines.append(f"{label:<12}{true:9.4f}{estimate:10.4f}{error:+9.4f}{shown:>12}")
     return "\n".join(lines)

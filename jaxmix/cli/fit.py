@@ -2,16 +2,17 @@
 
 from argparse import Namespace
 from dataclasses import replace
+from typing import Any
 
 from jaxmix import runtime
 from jaxmix.cli import console
-from jaxmix.cli.folder import check_writable, write_run
+from jaxmix.cli.bootstrap import bootstrapped, check_days
+from jaxmix.cli.folder import Analysis, check_writable, write_run
+from jaxmix.cli.reporting import show
 from jaxmix.errors import FitError, InputError
-from jaxmix.fitting import Fit, fit
-from jaxmix.io.documents import to_json
+from jaxmix.fitting import Fit, Selection, fit, select
 from jaxmix.io.observations import Layout, Observations, read_observations
-from jaxmix.io.results import Entry, Result
-from jaxmix.io.table import Table, read_table
+from jaxmix.io.table import read_table
 from jaxmix.models import Model, build_model
 from jaxmix.solvers import Moments
 
@@ -20,11 +21,13 @@ _STORED_OPTIONS = ("by", "count", "bin_width", "weight", "resolution")
 
 def run(args: Namespace) -> int:
     runtime.configure()
-    model = build_model(args.model, args.k, background=args.background)
+    _check_options(args)
+    sizes = args.k if isinstance(args.k, range) else [args.k]
+    models = [build_model(args.model, size, background=args.background) for size in sizes]
     method = _method(args)
     layout = Layout(
         columns=tuple(args.column),
-        circular=model.circular,
+        circular=models[0].circular,
         unit=args.unit,
         count=args.count,
         bin_width=args.bin_width,
@@ -36,34 +39,43 @@ def run(args: Namespace) -> int:
     layout.check(table)
     groups = table.groups(args.by).items() if args.by else [(None, table)]
 
-    entries: list[Entry] = []
-    observed: list[Observations] = []
+    analyses: list[Analysis] = []
     failures: dict[str, InputError | FitError] = {}
     for group, rows in groups:
         try:
-            fitted, seen = _fit_rows(rows, layout, model, method, args)
+            seen = read_observations(rows, layout)
+            check_days(seen, args)
+            with rows.locating(layout.columns):
+                found = _analyse(seen, models, method, args)
         except (InputError, FitError) as error:
             if group is None:
                 raise
             console.error(str(error), group)
             failures[group] = error
             continue
-        entries.append(Entry(fitted, group))
-        observed.append(seen)
-        _show(entries[-1], args, first=len(entries) == 1)
+        analyses.append(Analysis(found, seen, group, "" if group is None else f"{args.by} {group}"))
+        show(analyses[-1], as_json=args.json, first=len(analyses) == 1)
 
-    if entries and args.out:
-        result = Result(
-            tuple(entries),
-            failures={group: str(error) for group, error in failures.items()},
-            options={name: getattr(args, name) for name in _STORED_OPTIONS},
-        )
-        write_run(args.out, result, observed, [_heading(entry, args) for entry in entries])
+    if analyses and args.out:
+        reasons = {group: str(error) for group, error in failures.items()}
+        options = {name: getattr(args, name) for name in _STORED_OPTIONS}
+        write_run(args.out, analyses, reasons, options)
     if not failures:
         return console.OK
-    console.error(f"{len(failures)} of {len(failures) + len(entries)} groups failed.")
-    all_bad = not entries and all(isinstance(error, InputError) for error in failures.values())
+    console.error(f"{len(failures)} of {len(failures) + len(analyses)} groups failed.")
+    all_bad = not analyses and all(isinstance(error, InputError) for error in failures.values())
     return console.BAD_INPUT if all_bad else console.FAILED
+
+
+def _check_options(args: Namespace) -> None:
+    if (args.criterion or args.folds) and not isinstance(args.k, range):
+        raise InputError("--criterion and --folds choose among sizes. Give a range, like -k 1..6.")
+    if args.folds and args.criterion != "cv":
+        raise InputError("--folds is for cross-validation. Add --criterion cv.")
+    if args.criterion == "cv" and args.method != "likelihood":
+        raise InputError("--criterion cv refits by likelihood. Leave out --method moments.")
+    if args.bootstrap_kind and not args.bootstrap:
+        raise InputError("--bootstrap-kind needs a number of replicates. Add --bootstrap 1000.")
 
 
 def _method(args: Namespace) -> str | Moments:
@@ -76,33 +88,24 @@ def _method(args: Namespace) -> str | Moments:
     return args.method
 
 
-def _fit_rows(
-    rows: Table, layout: Layout, model: Model, method: str | Moments, args: Namespace
-) -> tuple[Fit, Observations]:
-    seen = read_observations(rows, layout)
-    with rows.locating(layout.columns):
-        fitted = fit(
-            model,
-            seen.data,
-            weights=seen.weights,
-            method=method,
-            starts=args.starts,
-            seed=args.seed,
-            race=args.race,
-            unit=seen.unit,
-            columns=layout.columns,
-        )
-    return replace(fitted, warnings=(*seen.notices, *fitted.warnings)), seen
+def _analyse(
+    seen: Observations, models: list[Model], method: str | Moments, args: Namespace
+) -> Fit | Selection:
+    def finished(fitted: Fit) -> Fit:
+        fitted = replace(fitted, warnings=(*seen.notices, *fitted.warnings))
+        return bootstrapped(fitted, seen, args)
 
-
-def _heading(entry: Entry, args: Namespace) -> str:
-    return "" if entry.group is None else f"{args.by} {entry.group}"
-
-
-def _show(entry: Entry, args: Namespace, first: bool) -> None:
-    if args.json:
-        console.result(to_json(entry.report()))
-    else:
-        heading = "" if entry.group is None else f"== {_heading(entry, args)} ==\n"
-        console.result(("" if first else "\n") + heading + entry.fit.summary())
-    console.warn(entry.fit.warnings, entry.group)
+    options: dict[str, Any] = {
+        "weights": seen.weights,
+        "method": method,
+        "starts": args.starts,
+        "seed": args.seed,
+        "race": args.race,
+        "unit": seen.unit,
+        "columns": args.column,
+    }
+    if not isinstance(args.k, range):
+        return finished(fit(models[0], seen.data, **options))
+    options |= {name: value for name in ("criterion", "folds") if (value := getattr(args, name))}
+    selection = select(models, seen.data, **options)
+    return replace(selection, fits=tuple(map(finished, selection.fits)))

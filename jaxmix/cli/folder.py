@@ -2,16 +2,27 @@
 
 import io
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from jaxmix.cli import console
 from jaxmix.errors import InputError
-from jaxmix.io.export import file_stems, optima_table, parameter_table, to_csv
+from jaxmix.fitting import Fit, Selection
+from jaxmix.io.export import file_stems, optima_table, parameter_table, selection_table, to_csv
 from jaxmix.io.files import write_atomically
 from jaxmix.io.observations import Observations
-from jaxmix.io.results import Result, save_result
+from jaxmix.io.results import Result, entries_of, save_result
+
+
+class Analysis(NamedTuple):
+    """What was found in one group's data."""
+
+    found: Fit | Selection
+    seen: Observations
+    group: str | None = None
+    title: str = ""
 
 
 def check_writable(folder: Path | None) -> None:
@@ -35,22 +46,42 @@ def writing(folder: Path) -> Iterator[None]:
 
 
 def write_run(
-    folder: Path, result: Result, observed: Sequence[Observations], titles: Sequence[str]
+    folder: Path,
+    analyses: Sequence[Analysis],
+    failures: Mapping[str, str] | None = None,
+    options: Mapping[str, str | None] | None = None,
 ) -> None:
-    """Write the result, its tables, and a plot of each fit with its data."""
+    """Write the result, its tables, and plots of each selected fit and each comparison."""
+    entries = tuple(entry for one in analyses for entry in entries_of(one.found, one.group))
+    tables = {"parameters.csv": parameter_table(entries), "optima.csv": optima_table(entries)}
+    if compared := {one.group: one.found for one in analyses if isinstance(one.found, Selection)}:
+        tables["selection.csv"] = selection_table(compared)
+    plots = []
+    with writing(folder):
+        result = Result(entries, dict(failures or {}), dict(options or {}))
+        save_result(result, folder / "result.json")
+        for name, table in tables.items():
+            write_atomically(folder / name, to_csv(table).encode())
+        for name, image in _images(analyses):
+            write_atomically(folder / name, image)
+            plots.append(name)
+    *names, last = "result.json", *tables, *(plots if len(plots) < 3 else [f"{len(plots)} plots"])
+    console.note(f"Wrote {', '.join(names)} and {last} in {folder}")
+
+
+def _images(analyses: Sequence[Analysis]) -> Iterator[tuple[str, bytes]]:
     from jaxmix.plots.figure import describe, plot  # matplotlib is slow to load
 
-    stems = file_stems("fit", (entry.group for entry in result.entries))
-    with writing(folder):
-        save_result(result, folder / "result.json")
-        for name, table in (("parameters", parameter_table), ("optima", optima_table)):
-            write_atomically(folder / f"{name}.csv", to_csv(table(result.entries)).encode())
-        for entry, seen, title, stem in zip(result.entries, observed, titles, stems, strict=True):
-            title = ": ".join(filter(None, [console.printable(title), describe(entry.fit)]))
-            image = io.BytesIO()
-            plot(entry.fit, seen.data, weights=seen.weights, title=title).savefig(
-                image, format="png"
-            )
-            write_atomically(folder / f"{stem}.png", image.getvalue())
-    plots = f"{stems[0]}.png" if len(stems) == 1 else f"{len(stems)} plots"
-    console.note(f"Wrote result.json, parameters.csv, optima.csv and {plots} in {folder}")
+    def png(found: Fit | Selection, title: str, data: Any = None, weights: Any = None) -> bytes:
+        title = ": ".join(filter(None, [console.printable(title), describe(found)]))
+        image = io.BytesIO()
+        plot(found, data, weights=weights, title=title).savefig(image, format="png")
+        return image.getvalue()
+
+    groups = [one.group for one in analyses]
+    stems = zip(file_stems("fit", groups), file_stems("selection", groups), strict=True)
+    for (found, seen, _, title), (of_fit, of_selection) in zip(analyses, stems, strict=True):
+        best = found.best if isinstance(found, Selection) else found
+        yield f"{of_fit}.png", png(best, title, seen.data, seen.weights)
+        if isinstance(found, Selection):
+            yield f"{of_selection}.png", png(found, title)

@@ -1,11 +1,13 @@
 """Tables and file names for `--out`, in which a user's text stays text."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 
+from jaxmix.fitting import Fit, Selection
+from jaxmix.fitting.inputs import Arrays
 from jaxmix.io.results import Entry
 
 
@@ -17,15 +19,38 @@ def to_csv(frame: pd.DataFrame) -> str:
     return frame.to_csv(index=False, lineterminator="\n")
 
 
+def _figures(fit: Fit) -> dict[str, Arrays]:
+    derived, boot = fit.derived_errors, fit.bootstrap
+    return {
+        "value": fit.params | fit.derived,
+        "standard_error": fit.standard_errors | derived.standard_errors,
+        "sandwich_error": fit.sandwich_errors | derived.sandwich_errors,
+        "bootstrap_error": boot.standard_errors | boot.derived.standard_errors if boot else {},
+        "bootstrap_lower": boot.lower | boot.derived.lower if boot else {},
+        "bootstrap_upper": boot.upper | boot.derived.upper if boot else {},
+    }
+
+
 def parameter_table(entries: Iterable[Entry]) -> pd.DataFrame:
     """One row for each number in each fit's parameters and derived quantities."""
-    rows = [
-        (entry.group, entry.fit.model.components, name + _subscript(index), value)
-        for entry in entries
-        for name, values in {**entry.fit.params, **entry.fit.derived}.items()
-        for index, value in np.ndenumerate(values)
-    ]
-    return pd.DataFrame(rows, columns=["group", "components", "parameter", "value"])
+    rows = []
+    for entry in entries:
+        figures = _figures(entry.fit)
+        place = {"group": entry.group, "components": entry.fit.model.components}
+        for name, values in figures["value"].items():
+            for index in np.ndindex(values.shape):
+                cells = {
+                    heading: column[name][index] if name in column else np.nan
+                    for heading, column in figures.items()
+                }
+                rows.append({**place, "parameter": name + _subscript(index), **cells})
+    return pd.DataFrame(rows)
+
+
+def selection_table(selections: Mapping[str | None, Selection]) -> pd.DataFrame:
+    """One row for each size in each group."""
+    table = pd.concat([found.table.assign(group=group) for group, found in selections.items()])
+    return table[["group", *table.columns[:-1]]]
 
 
 def optima_table(entries: Iterable[Entry]) -> pd.DataFrame:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from jaxmix.data import Binned
 from jaxmix.errors import InputError, Notice
@@ -64,6 +64,8 @@ class Observations(NamedTuple):
     weights: Float[np.ndarray, " n"] | None = None
     unit: str | None = None
     notices: tuple[Notice, ...] = ()
+    days: Int[np.ndarray, " n"] | None = None
+    """Each row's day, for timestamps and for counts in time."""
 
 
 def read_observations(table: Table, layout: Layout) -> Observations:
@@ -134,11 +136,13 @@ def _read_times(
 ) -> Observations:
     if layout.count and frequencies is not None:
         width = _seconds(layout.bin_width, "--bin-width", unit)
-        return Observations(bin_times(column, times, frequencies, width), None, unit)
+        counts = bin_times(column, times, frequencies, width)
+        return Observations(counts, None, unit, days=counts.days)
     angles = times.seconds * RADIANS_A_SECOND
     if resolution := _seconds(layout.resolution, "--resolution", unit):
-        return Observations(_arcs(angles, resolution * RADIANS_A_SECOND, frequencies), None, unit)
-    return Observations(angles, frequencies, unit)
+        arcs = _arcs(angles, resolution * RADIANS_A_SECOND, frequencies)
+        return Observations(arcs, None, unit, days=times.days)
+    return Observations(angles, frequencies, unit, days=times.days)
 
 
 def _check_unit(

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from jaxmix.errors import InputError
 from jaxmix.families import Family
-from jaxmix.fitting import Fit
+from jaxmix.fitting import Fit, Selection
 from jaxmix.io.documents import read_document, write_document
 from jaxmix.io.files import StrPath
 
@@ -15,15 +15,29 @@ VERSION = 1
 
 
 class Entry(NamedTuple):
-    """A fit and its place in a run."""
+    """A fit and its place in a run. It has a criterion and scores if sizes were compared."""
 
     fit: Fit
     group: str | None = None
     selected: bool = True
+    criterion: str | None = None
+    scores: dict[str, float] | None = None
+
+    def place(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self._fields if name != "fit"}
 
     def report(self) -> dict[str, Any]:
         """The object that `--json` prints."""
-        return {**self.fit.report(), "group": self.group, "selected": self.selected}
+        return self.fit.report() | self.place()
+
+
+def entries_of(found: Fit | Selection, group: str | None = None) -> list[Entry]:
+    if isinstance(found, Fit):
+        return [Entry(found, group)]
+    return [
+        Entry(fit, group, index == found.index, found.criterion, scores)
+        for index, (fit, scores) in enumerate(zip(found.fits, found.scores, strict=True))
+    ]
 
 
 @dataclass(frozen=True)
@@ -87,10 +101,7 @@ def load(
 
 
 def save_result(result: Result, path: StrPath) -> None:
-    fits = [
-        {"group": entry.group, "selected": entry.selected, "fit": entry.fit.to_dict()}
-        for entry in result.entries
-    ]
+    fits = [entry.place() | {"fit": entry.fit.to_dict()} for entry in result.entries]
     content = {"options": result.options, "fits": fits, "failures": result.failures}
     write_document(path, FORMAT, VERSION, content)
 
@@ -99,7 +110,7 @@ def load_result(path: StrPath, families: Sequence[Family] = ()) -> Result:
     document = read_document(path, FORMAT, VERSION)
     try:
         entries = tuple(
-            Entry(Fit.from_dict(item["fit"], families), item["group"], item["selected"])
+            Entry(**item | {"fit": Fit.from_dict(item["fit"], families)})
             for item in document["fits"]
         )
         return Result(entries, dict(document["failures"]), dict(document["options"]))

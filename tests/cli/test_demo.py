@@ -20,13 +20,15 @@ def test_the_demo_recovers_the_truth(jaxmix):
     for name, errors in ERRORS.items():
         distance = np.subtract(found["params"][name], found["truth"][name]) / errors
         assert np.abs(distance).max() < 4.5, name
+        np.testing.assert_allclose(found["standard_errors"][name], errors, rtol=0.15)
     assert Path("runs/demo/fit.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_demo_prints_estimates_beside_the_truth(jaxmix):
-    run = jaxmix("demo --size 20000 --starts 500 --out small")
-    estimate = jm.load("small/result.json").params["rho"][0]
-    assert "20,000 simulated passage times" in run.out
-    assert ["rho[0]", "0.7266", f"{estimate:.4f}"] in [
-        line.split()[:3] for line in run.out.splitlines()
-    ]
+    run = jaxmix("demo --size 1100000 --starts 5000 --out other")  # padded to the default's size
+    fit = jm.load("other/result.json")
+    estimate, spread = fit.params["rho"][0], fit.standard_errors["rho"][0]
+    assert "1,100,000 simulated passage times" in run.out
+    assert (fit.n, fit.starts.total) == (1_100_000, 5000)
+    row = f"rho[0] 0.7266 {estimate:.4f} {estimate - 0.7266:+.4f} {spread:.4f}"
+    assert row.split() in [line.split() for line in run.out.splitlines()]

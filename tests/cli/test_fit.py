@@ -9,7 +9,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import jaxmix as jm
+from jaxmix.runtime import kernels
 from jaxmix.solvers import Moments
+
+pytestmark = pytest.mark.usefixtures("unoptimised")
 
 WIND = "fit wind.csv --model von-mises --column direction --unit degrees"
 KEYS = {
@@ -50,13 +53,17 @@ def test_out_holds_the_fit_that_was_printed(jaxmix, wind):
     assert (fit.columns, fit.unit) == (("direction",), "degrees")
     table = pd.read_csv("runs/wind/parameters.csv", index_col="parameter")
     assert_allclose(table.value[["kappa[0]", "kappa[1]"]], fit.params["kappa"])
+    assert_allclose(table.standard_error["mu[1]"], fit.standard_errors["mu"][1])
+    assert_allclose(table.sandwich_error["mu[1]"], fit.sandwich_errors["mu"][1])
+    assert table.bootstrap_error.isna().all()
     assert_allclose(pd.read_csv("runs/wind/optima.csv").log_likelihood[0], fit.log_likelihood)
     assert Path("runs/wind/fit.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_weights_are_repeated_rows(jaxmix, wind):
-    pd.concat([wind[::2], wind[::2]]).to_csv("twice.csv", index=False)
-    wind.assign(n=[2, 0] * 300).to_csv("wind.csv", index=False)
+    repeats = [0] * 10 + [2, 1] * 295
+    wind.loc[wind.index.repeat(repeats)].to_csv("twice.csv", index=False)
+    wind.assign(n=repeats).to_csv("wind.csv", index=False)
     (weighted,) = jaxmix(WIND + " --weight n --json").objects
     (repeated,) = jaxmix(WIND.replace("wind.csv", "twice.csv") + " --json").objects
     assert_allclose(weighted["bic"], repeated["bic"], rtol=1e-9)
@@ -75,6 +82,27 @@ def test_an_outage_does_not_dent_the_profile(jaxmix):
     expected = counts @ np.log(shares / shares.sum()) + counts.sum() * np.log(len(counts) / 24)
     assert_allclose(found["log_likelihood"], expected, atol=1e-3, rtol=0)
     assert found["n"] == counts.sum()
+
+
+def test_counts_that_vary_by_day_resample_days_and_warn_once_at_a_terminal(jaxmix, monkeypatch):
+    days = [hourly(TRUTH | {"mu": [2 + shift, 4.4]}) for shift in np.linspace(-0.2, 0.2, 12)]
+    stamps = pd.date_range("2024-04-01", periods=12 * 24, freq="h")
+    table = pd.DataFrame({"t": stamps, "n": np.round(5000 * np.ravel(days))})
+    table.to_csv("counts.csv", index=False)
+    command = "fit counts.csv --model von-mises --column t --count n"
+
+    (found,) = jaxmix(command + " --bootstrap 40 --json").objects
+    assert found["bootstrap"]["kind"] == "days"
+    assert found["bootstrap"]["standard_errors"]["mu"][0] > 3 * found["standard_errors"]["mu"][0]
+    piped = jaxmix(command)
+    assert [text.count("from day to day") for text in (piped.out, piped.err)] == [1, 1]
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    shown = jaxmix(command)
+    assert [text.count("from day to day") for text in (shown.out, shown.err)] == [0, 1]
+
+    table.assign(t=stamps.strftime("%H:%M"))[:24].to_csv("counts.csv", index=False)
+    refused = jaxmix(command + " --bootstrap 40 --bootstrap-kind days")
+    assert (refused.status, "only one day" in refused.err) == (2, True)
 
 
 def test_a_bad_group_is_reported_and_the_others_are_fitted(jaxmix, wind):
@@ -122,7 +150,8 @@ def test_search_options_reach_the_engine(jaxmix, wind):
     (found,) = jaxmix(WIND.replace("von-mises", "kato-jones") + " --json " + options).objects
     model, method = jm.Mixture(jm.KatoJones(), 2), Moments(q=5, c=0.8)
     angles = np.radians(wind.direction)
-    expected = jm.fit(model, angles, method=method, starts=40, race=False, seed=3)
+    with pytest.warns(jm.JaxmixWarning, match="no standard errors"):
+        expected = jm.fit(model, angles, method=method, starts=40, race=False, seed=3)
     assert (found["starts"]["total"], found["starts"]["dropped"]) == (40, 0)
     assert_allclose(found["log_likelihood"], expected.log_likelihood, rtol=1e-7)
 
@@ -137,6 +166,15 @@ def test_search_options_reach_the_engine(jaxmix, wind):
         (WIND + " --by site", "no column 'site'"),
         (WIND + " --column speed", "one --column"),
         (WIND + " -k 0", "whole number from 1"),
+        (WIND + " -k 3..1", "like 1..6"),
+        (WIND + " -k 0..2", "like 1..6"),
+        (WIND + " -k 1..500", "at most 100 sizes"),
+        (WIND + " --criterion aic", "Give a range"),
+        (WIND + " -k 1..2 --folds 5", "Add --criterion cv"),
+        (WIND + " -k 1..2 --criterion cv --method moments", "Leave out --method"),
+        (WIND + " --bootstrap 1", "whole number from 2"),
+        (WIND + " --bootstrap-kind rows", "Add --bootstrap"),
+        (WIND + " --bootstrap 9 --bootstrap-kind days", "have no dates"),
         (WIND + " --moments 4", "need --method moments"),
         (WIND + " --out wind.csv/run", "not a folder"),
         ("fit wind.csv --model gaussian --column direction --background", "circular"),
@@ -158,8 +196,14 @@ def test_each_detector_reaches_its_best_known_likelihood(jaxmix, data_dir):
 
 def test_a_real_process_reads_a_pipe_and_loads_no_plotting(wind, tmp_path):
     command = WIND.replace("wind.csv", "-").split()
+    # With this process's compiler options, it finds its kernels in the cache.
+    script = (
+        "import runpy; from jaxmix.runtime import kernels; "
+        f"kernels._CPU_OPTIONS = {kernels._CPU_OPTIONS}; "
+        "runpy.run_module('jaxmix', run_name='__main__')"
+    )
     done = subprocess.run(
-        [sys.executable, "-X", "importtime", "-m", "jaxmix", *command],
+        [sys.executable, "-X", "importtime", "-c", script, *command],
         input=(tmp_path / "wind.csv").read_text(),
         capture_output=True,
         text=True,

@@ -3,10 +3,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import jaxmix as jm
+
+pytestmark = pytest.mark.usefixtures("unoptimised")
 
 FIT = "fit wind.csv --model von-mises --column direction --unit degrees --out run"
 

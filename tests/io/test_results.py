@@ -9,7 +9,9 @@ import jaxmix as jm
 from jaxmix.errors import InputError
 from jaxmix.io.documents import read_document, write_document
 from jaxmix.io.export import file_stems
-from jaxmix.io.results import FORMAT, Entry, Result, save_result
+from jaxmix.io.results import FORMAT, Entry, Result, load_result, save_result
+
+pytestmark = pytest.mark.usefixtures("unoptimised")
 
 ANGLES = np.random.default_rng(0).vonmises(np.repeat([1.0, 4.0], [200, 400]), 6) % (2 * np.pi)
 
@@ -88,9 +90,10 @@ def test_a_failed_write_leaves_the_earlier_file_whole(fit, path, monkeypatch):
 def test_choosing_among_the_fits_of_a_run(fit, tmp_path):
     small = jm.fit(jm.Mixture(jm.VonMises(), 1), ANGLES)
     path = tmp_path / "result.json"
-    entries = (Entry(small, "3", selected=False), Entry(fit, "3"), Entry(small, "17"))
+    entries = (Entry(small, "3", False, "aic", {"aic": 1.5}), Entry(fit, "3"), Entry(small, "17"))
     save_result(Result(entries, failures={"20": "no rows"}), path)
 
+    assert load_result(path).entries[0][1:] == entries[0][1:]
     assert jm.load(path, group="3").model.components == 2
     assert jm.load(path, group=3, components=1).model.components == 1
     assert jm.load(path, group="17").model.components == 1
