@@ -76,7 +76,7 @@ class Observations(eqx.Module):
         middle = (lower + jnp.where(jnp.isfinite(self.upper), self.upper, lower)) / 2
         return jnp.where(jnp.isfinite(middle), middle, 0)
 
-    def reweighted(self, weights: Float[Array, " n"]) -> "Observations":
+    def reweighted(self, weights: Float[Any, " n"]) -> "Observations":
         return eqx.tree_at(lambda data: data.weights, self, weights)
 
     def observing(self, draws: Float[Any, "n ..."]) -> "Observations":

@@ -145,7 +145,7 @@ def _one_row_each(sample: Sample) -> Observations:
     n, rows = sample_size(sample), sample.packed
     if n > _MOST_SIMULATED:
         raise InputError(
-            f"Simulating {n:,} values for each replicate is too slow. Bin the data, or resample rows."
+            f"Simulating {n:,} values a replicate is too slow. Bin the data, or resample rows."
         )
     repeats = np.diff(np.round(np.cumsum(rows.weights)), prepend=0).astype(int)
     each = rows.take(np.repeat(np.arange(rows.size), repeats))

@@ -26,7 +26,10 @@ def _influence(
 ) -> Params:
     def estimates(weights: jax.Array) -> Params:
         moved = differentiable(
-            lambda d: criterion_of(model, d, frame, moments, nodes), data.reweighted(weights), raw
+            lambda d, f: criterion_of(model, d, f, moments, nodes),
+            data.reweighted(weights),
+            frame,
+            raw,
         )
         return model.to_params(moved, frame)
 

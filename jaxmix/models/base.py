@@ -24,12 +24,12 @@ class Rows(eqx.Module):
 
     Attributes:
         features: The model's own.
-        log_weights: Those of the quadrature nodes, where bins are integrated numerically.
+        log_weights: Those of each family's nodes, where bins are integrated numerically.
         kind: Exact values, bins in closed form, or bins by quadrature.
     """
 
     features: Features
-    log_weights: Float[Array, "nodes n"] | None
+    log_weights: list[Float[Array, "nodes n"]]
     kind: Literal["exact", "closed", "quadrature"] = eqx.field(static=True)
 
     @property

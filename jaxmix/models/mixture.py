@@ -125,17 +125,18 @@ class Mixture(Components):
                 f.interval_features(*((x, upper) if f.multivariate else (x[0], upper[0])), frame)
                 for f in self.families
             ]
-            return Rows((features, [None] * len(features), uniform), None, "closed")
-        log_weights = None
-        if upper is not None:
-            x, log_weights = quadrature(self.support, x[0], upper[0], nodes, frame.spread[0])
-            x = x[None]
-        features, possible = [], []
+            return Rows((features, [None] * len(features), uniform), [], "closed")
+        features, possible, log_weights = [], [], []
         for f in self.families:
-            bounded = math.isfinite(ENDS[f.support][0])
-            inside = contains(f.support, x[0]) if bounded else None
-            safe = x if inside is None else jnp.where(inside, x, 0.5)
-            features.append(f.features(safe if f.multivariate else safe[0], frame))
+            points, inside = x, None
+            if upper is not None:
+                points, own_weights = quadrature(f.support, x[0], upper[0], nodes, frame.spread[0])
+                points = points[None]
+                log_weights.append(own_weights)
+            elif math.isfinite(ENDS[f.support][0]):
+                inside = contains(f.support, x[0])
+                points = jnp.where(inside, x, 0.5)
+            features.append(f.features(points if f.multivariate else points[0], frame))
             possible.append(inside)
         return Rows(
             (features, possible, uniform), log_weights, "exact" if upper is None else "quadrature"
@@ -176,10 +177,9 @@ class Mixture(Components):
             evaluate = f.log_mass if rows.kind == "closed" else f.log_density
             term = share + jax.vmap(evaluate, (0, None))(run, x)
             term = term if inside is None else jnp.where(inside, term, -math.inf)
-            if rows.log_weights is not None:
-                term = jax.vmap(lambda nodes: numerics.log_sum_exp([nodes]))(
-                    term + rows.log_weights
-                )
+            if rows.kind == "quadrature":
+                term += rows.log_weights[len(terms)]
+                term = jax.vmap(lambda nodes: numerics.log_sum_exp([nodes]))(term)
             terms.append(term)
         if self.background:
             share = shares[-1] if rows.axes == 1 else shares[-1][:, 0]

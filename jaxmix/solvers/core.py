@@ -139,7 +139,9 @@ def _solve(
     outcome = search(run, problem, key, starts=starts, given=init, solver=solver, raced=race)
     best, frame = outcome.best.candidate, problem.likelihood.frame
 
-    raw = differentiable(lambda d: criterion_of(model, d, frame, moments, nodes), data, best.raw)
+    raw = differentiable(
+        lambda d, f: criterion_of(model, d, f, moments, nodes), data, frame, best.raw
+    )
     params = model.sorted(model.to_params(raw, frame))
     score = Likelihood.of(model, data, frame, nodes=nodes, fused=False).log_likelihood(raw)
     found = (best.starts > 0) & jnp.isfinite(best.loss)

@@ -5,32 +5,37 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 
-from jaxmix.data import Observations
+from jaxmix.data import Frame, Observations
 from jaxmix.families.base import Raw
 from jaxmix.numerics import eps
 from jaxmix.solvers.objective import Objective
 
 
 def differentiable(
-    objective: Callable[[Observations], Objective], data: Observations, found: Raw
+    objective: Callable[[Observations, Frame], Objective],
+    data: Observations,
+    frame: Frame,
+    found: Raw,
 ) -> Raw:
-    """`found`, an optimum of `objective(data)`, as a function of the data.
+    """`found`, an optimum of `objective(data, frame)`, as a function of the data.
 
     The gradient g vanishes at the optimum for any data, so the optimum moves by −H⁻¹ ∂g. Directions
     in which the objective is flat do not move. Nothing is computed unless a derivative is taken.
     """
 
     @jax.custom_jvp
-    def optimum(data: Observations, found: Raw) -> Raw:
+    def optimum(data: Observations, frame: Frame, found: Raw) -> Raw:
         return found
 
     @optimum.defjvp
     def _(primals: tuple, tangents: tuple) -> tuple[Raw, Raw]:
         raw = optimum(*primals)  # and not `found`, so that higher derivatives are right too
-        hessian = objective(primals[0]).expansion(raw)[2]
-        _, push = jax.jvp(lambda d: objective(d).loss_and_grad(raw)[1], primals[:1], tangents[:1])
+        hessian = objective(*primals[:2]).expansion(raw)[2]
+        _, push = jax.jvp(
+            lambda d: objective(d, primals[1]).loss_and_grad(raw)[1], primals[:1], tangents[:1]
+        )
         scale = jax.lax.rsqrt(jnp.maximum(jnp.diag(hessian), 0.1))
         inverse = jnp.linalg.pinv(scale[:, None] * hessian * scale, eps(raw) ** 0.7, hermitian=True)
         return raw, -scale * (inverse @ (scale * push))
 
-    return optimum(data, jax.lax.stop_gradient(found))
+    return optimum(data, *jax.lax.stop_gradient((frame, found)))

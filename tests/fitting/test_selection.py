@@ -74,13 +74,11 @@ def test_a_held_out_day_is_scored_on_its_own_intervals():
     )
 
 
-@pytest.mark.filterwarnings("ignore::jaxmix.JaxmixWarning")
+@pytest.mark.usefixtures("unoptimised")
 def test_a_degenerate_fit_is_not_selected():
     x, weights = np.linspace(1, 2, 70), [40, *[1] * 69]
     strict = jm.Degeneracy(min_count=2000)
-    chosen = jm.select(
-        [ONE, jm.Mixture(jm.VonMises(), 2, degeneracy=strict)], x, weights=weights, starts=32
-    )
+    chosen = jm.select([ONE, jm.Mixture(jm.VonMises(), 2, degeneracy=strict)], x, weights=weights)
     assert chosen.fits[1].degenerate
     assert chosen.fits[1].bic < chosen.fits[0].bic
     assert chosen.index == 0

@@ -8,9 +8,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import jaxmix as jm
+from jaxmix.data import Observations
 from jaxmix.families import BUILT_IN
 from jaxmix.fitting import evaluate, inputs
 from jaxmix.models import build_model, describe_model, restore_model
+from jaxmix.solvers.likelihood import Likelihood
 from tests.families import oracles
 from tests.families.oracles import TABLE_4, TAU, UNIT, each_family, run
 
@@ -111,3 +113,20 @@ def test_a_model_survives_its_description(family):
 def test_bad_models_name_the_cause(build, cause):
     with pytest.raises(jm.InputError, match=cause):
         build()
+
+
+def test_each_family_is_integrated_over_its_own_support():
+    model = jm.Mixture([jm.Gaussian(), jm.Gamma()])
+    params = {"gaussian.mean": [[0.5]], "gaussian.sigma": [[2.0]], "weights": [0.3, 0.7]}
+    params |= {"gamma.shape": [0.6], "gamma.rate": [1.0]}
+    edges = np.arange(-2.5, 4)
+
+    def logs(data, frame):
+        likelihood = Likelihood.of(model, data, frame, nodes=64, fused=False)
+        return likelihood.log_densities(model.to_raw(params, frame))
+
+    found = oracles.run(
+        logs, Observations(edges[None, :-1], np.ones(6), edges[None, 1:]), oracles.UNIT
+    )
+    expected = np.diff(0.3 * stats.norm.cdf(edges, 0.5, 2) + 0.7 * stats.gamma.cdf(edges, 0.6))
+    assert_allclose(np.exp(found), expected, 1e-6)
