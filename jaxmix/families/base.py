@@ -124,7 +124,7 @@ class Family(eqx.Module):
         return self.to_params(raw, frame)
 
     def log_density(self, working: Working, features: Features) -> Float[Array, "*n"]:
-        if self.multivariate:
+        if self.multivariate or self.support == "circle":  # a circle has no far tails
             return self.log_prob(working, features)
         return guarded(self.log_prob, working, features)
 
