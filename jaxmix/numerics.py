@@ -1,8 +1,8 @@
 """Elementary functions and sums, in forms that XLA vectorises on a CPU.
 
-XLA calls the C library once per element for `atan2` and for a float64 `log`, and one such call
-keeps the whole fused loop around it scalar. The polynomials here are good to a few units in the
-last place, and make a float64 likelihood about twice as fast.
+XLA calls the C library once per element for `sin`, `cos`, `atan2` and a float64 `log`, and one
+such call keeps the whole fused loop around it scalar. The polynomials here are good to a few units
+in the last place, and make a float64 likelihood about twice as fast.
 """
 
 import functools
@@ -87,6 +87,31 @@ atan2.defjvps(
     lambda tangent, _, y, x: tangent * (x / (x * x + y * y)),
     lambda tangent, _, y, x: tangent * (-y / (x * x + y * y)),
 )
+
+
+def _shifted_sine(x: Array, half_turns: float) -> Array:
+    """sin(x + π half_turns), for an angle within some thousands of turns of zero."""
+    whole = jnp.floor(x / math.pi + (half_turns + 0.5))
+    turns = whole - half_turns
+    rest = x - turns * 3.140625 - turns * (math.pi - 3.140625)  # the first product is exact
+    total: Any = 0.0
+    for k in reversed(range(11 if x.dtype == jnp.float64 else 6)):
+        total = total * (rest * rest) + (-1) ** k / math.factorial(2 * k + 1)
+    return rest * total * (1 - 2 * (whole - 2 * jnp.floor(whole / 2)))
+
+
+@jax.custom_jvp
+def sin(x: Float[Array, "*n"]) -> Float[Array, "*n"]:
+    return _shifted_sine(x, 0.0)
+
+
+@jax.custom_jvp
+def cos(x: Float[Array, "*n"]) -> Float[Array, "*n"]:
+    return _shifted_sine(x, 0.5)
+
+
+sin.defjvps(lambda tangent, _, x: tangent * cos(x))
+cos.defjvps(lambda tangent, _, x: tangent * -sin(x))
 
 
 @jax.custom_jvp

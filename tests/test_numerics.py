@@ -82,3 +82,14 @@ def test_row_sums_and_their_tangents(fused, axes):
     for found in run(sums, tree):
         for total, leaf in zip(found, tree, strict=True):
             assert_allclose(total, leaf.sum(tuple(range(-axes, 0))))
+
+
+@pytest.mark.parametrize(("double", "tolerance"), [(True, 1e-14), (False, 1e-6)])
+def test_sine_and_cosine(double, tolerance):
+    x = np.random.default_rng(0).uniform(-40, 40, 2000).astype(np.float32).astype(float)
+
+    def all_four(x):
+        return [v for f in (numerics.sin, numerics.cos) for v in jax.jvp(f, (x,), (0 * x + 1,))]
+
+    expected = np.sin(x), np.cos(x), np.cos(x), -np.sin(x)
+    assert_allclose(run(all_four, x, double=double), expected, 0, tolerance)

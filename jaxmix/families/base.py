@@ -16,6 +16,7 @@ from jaxmix.families.constraints import Constraint
 from jaxmix.families.guessing import best_guess
 from jaxmix.families.tabulated import Table
 from jaxmix.families.tails import guarded
+from jaxmix.families.vectorising import vectorised
 
 Params = dict[str, Float[Array, "..."]]
 Raw = Float[Array, " p"]
@@ -124,9 +125,10 @@ class Family(eqx.Module):
         return self.to_params(raw, frame)
 
     def log_density(self, working: Working, features: Features) -> Float[Array, "*n"]:
+        log_prob = vectorised(self.log_prob, circular=self.support == "circle")
         if self.multivariate or self.support == "circle":  # a circle has no far tails
-            return self.log_prob(working, features)
-        return guarded(self.log_prob, working, features)
+            return log_prob(working, features)
+        return guarded(log_prob, working, features)
 
 
 class KernelFamily(Family):

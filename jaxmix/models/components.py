@@ -176,7 +176,10 @@ class Components(Model):
             terms = [jax.vmap(f.log_prob, (0, None))(run, x) for f, run in runs]
             terms.append(jnp.full((int(self.background), len(x)), -math.log(TAU)))
             floored = jnp.concatenate(mixing)[:, None] + numerics.tiny(x)
-            return jax.nn.logsumexp(jnp.concatenate(terms) + jnp.log(floored), 0)
+            shares = self._runs(jnp.log(floored))
+            return numerics.log_sum_exp(
+                [t + w for t, w in zip(terms, shares, strict=True) if len(t)]
+            )
 
         hints = jnp.concatenate(
             [jnp.zeros(0)]

@@ -14,7 +14,7 @@ from jaxmix.solvers.executor import once
 from jaxmix.solvers.newton import spectrum
 from jaxmix.solvers.objective import Criterion, Scalar
 
-_TOLERANCE = 1e-7  # in the log-likelihood, which is well under 0.1% of a standard error
+_TOLERANCE = 1e-6  # in the log-likelihood, which is 0.1% of a standard error
 
 
 class Anchor(NamedTuple):
