@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from jaxmix.data import Binned
     from jaxmix.errors import FitError, InputError, JaxmixWarning
     from jaxmix.families import (
+        CircularRegression,
         Family,
         Gamma,
         Gaussian,
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
         adjusted_rand_index,
         bootstrap,
         classification_error,
+        covariates,
         fit,
         influence,
         likelihood_ratio_test,
@@ -48,6 +50,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Binned",
     "Bootstrap",
+    "CircularRegression",
     "Degeneracy",
     "Family",
     "Fit",
@@ -73,6 +76,7 @@ __all__ = [
     "configure",
     "constraints",
     "counts_in_time",
+    "covariates",
     "fit",
     "from_numpyro",
     "influence",

@@ -1,17 +1,24 @@
 """The origin and units of a data set, which make the search independent of both."""
 
+from typing import Any
+
 import equinox as eqx
 import jax.numpy as jnp
+from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Float
 
 from jaxmix.data.observations import Observations
 
 
 class Frame(eqx.Module):
-    """Solvers measure locations from `center`, and locations and scales in units of `spread`."""
+    """Solvers measure locations from `center`, and locations and scales in units of `spread`.
+
+    A regression's coefficients are those of its terms after `whitening`.
+    """
 
     center: Float[Array, " d"]
     spread: Float[Array, " d"]
+    whitening: Float[Any, "t t"] = None
 
     @classmethod
     def unit(cls, dimension: int = 1) -> "Frame":
@@ -33,3 +40,12 @@ class Frame(eqx.Module):
     @property
     def dimension(self) -> int:
         return self.center.shape[-1]
+
+    @property
+    def width(self) -> int:
+        """The length of a parameter that is a vector: the terms of a regression, or the columns."""
+        return self.dimension if self.whitening is None else len(self.whitening)
+
+    def unwhitened(self, beta: Float[Array, " t"]) -> Float[Array, " t"]:
+        """The coefficients of the whitened terms that give the same predictor as `beta`."""
+        return solve_triangular(self.whitening.T, beta)

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxmix.data.covariates import Terms
 from jaxmix.errors import InputError
 
 
@@ -36,12 +37,14 @@ class Observations(eqx.Module):
         weights: Frequencies. Rows of weight zero pad data to a shared size.
         upper: The upper ends of bins.
         exposure: For counts in time, how often each row's interval was observed.
+        covariates: For a regression, its terms.
     """
 
     values: Float[Any, "d n"]
     weights: Float[Any, " n"]
     upper: Float[Any, "d n"] | None = None
     exposure: Float[Any, " n"] | None = None
+    covariates: Terms | None = None
 
     @classmethod
     def of(cls, data: Any, weights: Any = None) -> "Observations":

@@ -6,6 +6,7 @@ from jaxmix.families.gaussian import Gaussian
 from jaxmix.families.kato_jones import KatoJones
 from jaxmix.families.lognormal import LogNormal
 from jaxmix.families.numpyro import from_numpyro
+from jaxmix.families.regression import CircularRegression
 from jaxmix.families.sine_skewed import SineSkewedVonMises, SineSkewedWrappedCauchy
 from jaxmix.families.von_mises import VonMises
 from jaxmix.families.wrapped_cauchy import WrappedCauchy
@@ -23,6 +24,7 @@ BUILT_IN: tuple[Family, ...] = (
 
 __all__ = [
     "BUILT_IN",
+    "CircularRegression",
     "Family",
     "Gamma",
     "Gaussian",

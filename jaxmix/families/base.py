@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, PRNGKeyArray, PyTree
 
-from jaxmix.data import Frame
+from jaxmix.data import Frame, Observations
 from jaxmix.data.supports import Support
 from jaxmix.families.constraints import Constraint
 from jaxmix.families.guessing import best_guess
@@ -38,6 +38,8 @@ class Family(eqx.Module):
         constraints: The range of each parameter, from `jaxmix.constraints`.
         multivariate: Whether each parameter has an entry for each column of the data.
         needs_background: Whether its mixtures always have a uniform part.
+        conditional: Whether it is a regression, whose `features` take (values, terms).
+        fusable: Whether `working` leaves nothing to compute from the parameters alone.
     """
 
     name: eqx.AbstractClassVar[str]
@@ -45,6 +47,8 @@ class Family(eqx.Module):
     support: ClassVar[Support] = "real"
     multivariate: ClassVar[bool] = False
     needs_background: ClassVar[bool] = False
+    conditional: ClassVar[bool] = False
+    fusable: ClassVar[bool] = False
 
     @abc.abstractmethod
     def log_prob(self, params: Params, x: Float[Array, "*n"]) -> Float[Array, "*n"]:
@@ -87,6 +91,21 @@ class Family(eqx.Module):
         return Table(lambda x: self.log_prob(params, x), self.support)
 
     # The unconstrained form, in which solvers work.
+
+    def shape(self, name: str, width: int) -> tuple[int, ...]:
+        """That of one component's parameter, given `Frame.width`."""
+        return (width,) if self.multivariate else ()
+
+    def raw_start(
+        self, point: Observations, width: Array, noise: Float[Array, " p"], frame: Frame
+    ) -> Raw:
+        """A start around one observation."""
+        bump = (point.values[:, 0], width) if self.multivariate else (point.values[0, 0], width[0])
+        return self.to_raw(self.start(*bump, noise), frame)
+
+    def steepness(self, raw: Raw) -> Float[Array, ""]:
+        """For a regression, the root mean square of its predictor."""
+        return jnp.zeros_like(raw[0])
 
     def size(self, frame: Frame) -> int:
         """The number of free parameters of one component."""
@@ -133,6 +152,8 @@ class Family(eqx.Module):
 
 class KernelFamily(Family):
     """A family that splits its log-density into work on parameters, on data, and on both."""
+
+    fusable: ClassVar[bool] = True
 
     @abc.abstractmethod
     def prepare(self, params: Params) -> Working:

@@ -2,6 +2,7 @@
 
 from jaxmix.fitting.bootstrapping import bootstrap
 from jaxmix.fitting.clustering import adjusted_rand_index, classification_error
+from jaxmix.fitting.design import covariates
 from jaxmix.fitting.estimate import fit
 from jaxmix.fitting.evaluate import simulate
 from jaxmix.fitting.intervals import Bootstrap
@@ -18,6 +19,7 @@ __all__ = [
     "adjusted_rand_index",
     "bootstrap",
     "classification_error",
+    "covariates",
     "fit",
     "influence",
     "likelihood_ratio_test",

@@ -39,7 +39,7 @@ def _log_likelihood(likelihood: Likelihood, raw: Raw) -> Float[Array, ""]:
     return likelihood.log_likelihood(raw)
 
 
-def revisit(run: Runner, fit: Fit, data: Any, weights: Any, groups: Any = None) -> Visit:
+def revisit(run: Runner, fit: Fit, data: Any, weights: Any, x: Any, groups: Any = None) -> Visit:
     """Raises unless the data are those of the fit, and the fit is a regular optimum."""
     if not isinstance(fit, Fit):
         raise InputError(
@@ -48,7 +48,9 @@ def revisit(run: Runner, fit: Fit, data: Any, weights: Any, groups: Any = None) 
     if fit.degenerate or not fit.converged:
         state = "is degenerate" if fit.degenerate else "did not converge"
         raise InputError(f"This fit {state}, so it has no optimum to follow. Try fewer components.")
-    sample = prepare(fit.model, data, weights, groups, fit.frame.dimension)
+    sample = prepare(
+        fit.model, data, weights, x, groups, dimension=fit.frame.dimension, design=fit.design
+    )
     moments = fit.moments and Moments(len(fit.moments.fitted), fit.moments.decay)
     problem = run.keep(pose, fit.model, sample.packed, moments, fit.nodes, run.fused)
     raw = run.call(_candidate, problem.likelihood, fit.params).raw

@@ -96,6 +96,7 @@ def assemble(run: Runner, sample: Sample, problem: Problem, outcome: Outcome, no
         warnings=(*unnormalised(masses), *notices, *days.dispersion_doubts(dispersion)),
         unit=None,
         columns=None,
+        design=sample.design,
         frame=frame,
         nodes=nodes,
     )

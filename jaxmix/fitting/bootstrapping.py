@@ -64,7 +64,9 @@ def _reweighted(weighting: Weighting, setting: _Setting) -> Replicate:
 
 def _simulated(key: PRNGKeyArray, setting: _Setting) -> Replicate:
     model, data = setting.probe.model, setting.data
-    values = model.sample(model.to_params(setting.raw, setting.probe.frame), data.size, key)
+    values = model.sample(
+        model.to_params(setting.raw, setting.probe.frame), data.size, key, data.covariates
+    )
     return _estimate(data.observing(values), setting)
 
 
@@ -125,6 +127,7 @@ def bootstrap(
     fit: Fit,
     data: Any,
     *,
+    x: Any = None,
     weights: Any = None,
     replicates: int = 1000,
     kind: str | None = None,
@@ -138,6 +141,7 @@ def bootstrap(
     Args:
         fit: A fit by likelihood or by moments.
         data: The data of that fit.
+        x: Its covariates, if it is a regression. A parametric bootstrap keeps them fixed.
         weights: Its weights, if it had any.
         replicates: How many refits.
         kind: "parametric" simulates from the fit, "rows" resamples observations, and "days"
@@ -159,7 +163,7 @@ def bootstrap(
         raise InputError(f"A bootstrap of the kind {kind!r} ignores groups. Use the kind 'days'.")
     seed_key(seed)
     run = Runner(progress)
-    visit = revisit(run, fit, data, weights, groups)
+    visit = revisit(run, fit, data, weights, x, groups)
     kind = kind or ("days" if groups is not None else _default_kind(fit, visit.sample))
     kernel, item, rows = _design(fit, visit, kind, seed)
     start = anchor_at(run, visit.problem, fit.params)

@@ -50,6 +50,7 @@ def fit(
     model: Model,
     data: Any,
     *,
+    x: Any = None,
     weights: Any = None,
     method: str | Moments = "likelihood",
     starts: int | None = None,
@@ -66,6 +67,7 @@ def fit(
     Args:
         model: What to fit, such as `Mixture(KatoJones(), 2)`.
         data: Values, shaped (n,) or (n, d), or `Binned` counts. Angles are radians.
+        x: The covariates of a regression, from `covariates`.
         weights: The frequency of each row.
         method: "likelihood", "moments", or a `Moments` with other settings.
         starts: How many random starts. The default is 1,000 for each component after the first.
@@ -88,7 +90,7 @@ def fit(
     >>> jm.fit(model, jm.simulate(model, truth, 5000)).params["mu"].round(1)
     array([1., 4.])
     """
-    sample = prepare(model, data, weights)
+    sample = prepare(model, data, weights, x)
     options = Options(method, starts, init, seed, solver, race, unit, columns)
     result = estimate(Runner(progress), model, sample, options)
     announce(result.warnings)
@@ -107,7 +109,8 @@ def estimate(
     columns = sample.columns if options.columns is None else tuple(options.columns)
     if columns is not None and len(columns) != dimension:
         raise InputError(f"Give {dimension} names in columns; got {len(columns)}.")
-    given = None if options.init is None else inputs.checked_init(model, options.init, dimension)
+    width = dimension if sample.design is None else len(sample.design.terms)
+    given = None if options.init is None else inputs.checked_init(model, options.init, width)
     starts = checked_starts(options.starts, model, has_own=given is not None)
     moments = moments_of(options.method, model)
     if moments is not None:

@@ -2,14 +2,18 @@
 
 from typing import Any
 
+import jax
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxmix.data import Frame, Observations
+from jaxmix.data.covariates import Terms
 from jaxmix.data.supports import ENDS
+from jaxmix.errors import InputError
 from jaxmix.families.base import Params
-from jaxmix.fitting.inputs import Arrays, checked_params, whole_number
-from jaxmix.models import Model
+from jaxmix.fitting.design import design_for
+from jaxmix.fitting.inputs import Arrays, check_model, checked_params, whole_number
+from jaxmix.models import Mixture, Model
 from jaxmix.runtime import Runner, padded_size, seed_key
 from jaxmix.solvers.likelihood import Likelihood
 
@@ -50,7 +54,8 @@ def _halves(model: Model, bins: Observations, spread: float) -> Observations:
         (low + high) / 2,
     )
     ends: Any = np.hstack([lower, cut]), np.ones(2 * bins.size), np.hstack([cut, upper])
-    return Observations(*ends)
+    terms = jax.tree.map(lambda part: np.tile(part, 2), bins.covariates)
+    return Observations(*ends, covariates=terms)
 
 
 def _refined(model: Model, params: Arrays, frame: Frame, bins: Observations, logs: Logs) -> Logs:
@@ -80,17 +85,51 @@ def log_joint(model: Model, params: Arrays, frame: Frame, rows: Observations) ->
     return np.where(params["weights"] > 0, logs, -np.inf)
 
 
-def _sample(model: Model, params: Params, n: int, key: PRNGKeyArray) -> Float[Array, "n ..."]:
-    return model.sample(params, n, key)
+def _sample(
+    model: Model, params: Params, n: int, key: PRNGKeyArray, terms: Terms | None
+) -> Float[Array, "n ..."]:
+    return model.sample(params, n, key, terms)
 
 
-def simulate(model: Model, params: Any, n: int, *, seed: int = 0) -> Float[np.ndarray, "n ..."]:
+def draw(
+    model: Model, params: Arrays, n: int | None, seed: int, terms: Terms | None
+) -> Float[np.ndarray, "n ..."]:
+    """A regression draws once for each row of its terms, or `n` times for its only row."""
+    rows = None if terms is None else terms[0].shape[-1]
+    n = whole_number(rows if n is None else n, "The number of draws", 1)
+    if rows not in (None, 1, n):
+        raise InputError(
+            f"x has {rows:,} rows, but {n:,} draws were asked for. Leave the number out."
+        )
+    return np.array(Runner().call(_sample, model, params, n, seed_key(seed), terms))
+
+
+def _directions(model: Mixture, params: Params, terms: Terms) -> Float[Array, "n k"]:
+    return model.directions(params, terms).T
+
+
+def directions(model: Model, params: Arrays, terms: Terms) -> Float[np.ndarray, "n k"]:
+    n = terms[0].shape[-1]
+    padded = tuple(np.pad(part, ((0, 0), (0, padded_size(n) - n))) for part in terms)
+    return np.array(Runner().call(_directions, model, params, padded)[:n])
+
+
+def simulate(
+    model: Model, params: Any, n: int | None = None, *, x: Any = None, seed: int = 0
+) -> Float[np.ndarray, "n ..."]:
     """Draw `n` observations from a model with the given parameters.
+
+    A regression draws one for each row of its covariates `x`.
 
     >>> import jaxmix as jm
     >>> truth = {"mu": [1.0, 4.0], "kappa": [8.0, 3.0], "weights": [0.3, 0.7]}
     >>> jm.simulate(jm.Mixture(jm.VonMises(), 2), truth, 500).shape
     (500,)
     """
-    n = whole_number(n, "The number of draws", 1)
-    return np.array(Runner().call(_sample, model, checked_params(model, params), n, seed_key(seed)))
+    check_model(model)
+    if (found := design_for(model, x)) is None:
+        return draw(model, checked_params(model, params), n, seed, None)
+    design, x = found
+    return draw(
+        model, checked_params(model, params, len(design.terms)), n, seed, design.terms_of(x)
+    )

@@ -1,5 +1,7 @@
 """From checked rows to what the search reads: equal rows merged, and padded to a shared size."""
 
+import dataclasses
+
 import jax
 import numpy as np
 from jaxtyping import Float, Int
@@ -25,7 +27,7 @@ def informative(rows: Observations) -> Observations:
 
 def _keys(rows: Observations) -> Float[np.ndarray, "keys n"]:
     """What tells rows apart."""
-    own = [rows.values] if rows.upper is None else [rows.values, rows.upper]
+    own = jax.tree.leaves([rows.values, rows.upper, rows.covariates])
     return np.concatenate(own) if len(own) > 1 else np.asarray(own[0])
 
 
@@ -35,7 +37,7 @@ def wrapped(model: Model, rows: Observations) -> Observations:
         return rows
     turns = rows.values - np.mod(rows.values, TAU)
     upper = None if rows.upper is None else rows.upper - turns
-    return Observations(rows.values - turns, rows.weights, upper, rows.exposure)
+    return dataclasses.replace(rows, values=rows.values - turns, upper=upper)
 
 
 def merged(rows: Observations) -> tuple[Observations, Int[np.ndarray, " n"]]:

@@ -64,6 +64,7 @@ def likelihood_ratio_test(
     model: Model,
     data: Any,
     *,
+    x: Any = None,
     weights: Any = None,
     replicates: int = 199,
     starts: int = 96,
@@ -79,7 +80,7 @@ def likelihood_ratio_test(
     replicates = inputs.whole_number(replicates, "replicates", 1)
     inputs.check_model(model)
     larger = model.with_one_more()
-    sample, run = prepare(larger, data, weights), Runner(progress)
+    sample, run = prepare(larger, data, weights, x), Runner(progress)
     options = Options(starts=starts, seed=seed)
     null, alternative = fit_in_turn(run, [model, larger], sample, options)
     if null.degenerate:
@@ -92,7 +93,9 @@ def likelihood_ratio_test(
     def simulated(index: int, own_seed: int) -> Observations:
         if counts is not None:
             return counts(index).on(rows)
-        return rows.observing(evaluate.simulate(model, null.params, rows.size, seed=own_seed))
+        return rows.observing(
+            evaluate.draw(model, null.params, rows.size, own_seed, rows.covariates)
+        )
 
     def replicate(index: int) -> float:
         data_seed, search_seed = resampling.generator(seed, index).integers(2**63, size=2).tolist()

@@ -88,8 +88,12 @@ def groups(sample: Sample, seed: int) -> Draw:
 
 
 def partition(model: Model, bins: Observations) -> Observations | None:
-    """The bins and the gaps around them, which together cover the support. None if they overlap."""
-    assert bins.upper is not None
+    """The bins and the gaps around them, which together cover the support.
+
+    None for exact values, for bins that overlap, and for a regression.
+    """
+    if bins.upper is None or bins.covariates is not None:
+        return None
     used = np.asarray(bins.weights) > 0
     lower, upper = np.asarray(bins.values)[0, used], np.asarray(bins.upper)[0, used]
     widths = (upper - lower)[np.isfinite(upper - lower)]
@@ -125,7 +129,7 @@ def simulation(fit: Fit, sample: Sample, seed: int) -> tuple[Observations, Draw 
         )
     bins: Observations | None = sample.packed
     if sample.packed.exposure is None:
-        bins = None if sample.packed.upper is None else partition(fit.model, sample.packed)
+        bins = partition(fit.model, sample.packed)
     if bins is None:
         return _one_row_each(sample), None
     plain = dataclasses.replace(bins, exposure=None)

@@ -9,9 +9,10 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jaxmix.data import Binned, Frame
-from jaxmix.errors import Notice, announce
+from jaxmix.errors import InputError, Notice, announce
 from jaxmix.families import Family
 from jaxmix.fitting import evaluate, inputs
+from jaxmix.fitting.design import Design, attached, design_for, unit_doubts
 from jaxmix.fitting.inputs import Arrays
 from jaxmix.fitting.intervals import Bootstrap
 from jaxmix.fitting.plain import to_arrays, to_number, to_plain
@@ -93,6 +94,7 @@ class Fit:
         optima: Each distinct solution, regular ones first and best first.
         moments: The table of moments, from the method of moments.
         unit: How angles are shown: "radians", "degrees", "hours" or "clock". They are radians.
+        design: A regression's covariates. `design.terms` names the entries of `beta`.
         frame: The data's origin and units, in which solvers measured parameters.
         nodes: The quadrature nodes that each bin needed.
     """
@@ -118,6 +120,7 @@ class Fit:
     warnings: tuple[Notice, ...]
     unit: str | None
     columns: tuple[str, ...] | None
+    design: Design | None
     frame: Frame
     nodes: int
 
@@ -145,38 +148,61 @@ class Fit:
         """The local maxima of a circular mixture's density, in order."""
         return self.derived.get("modes", np.zeros(0))
 
-    def _log_joint(self, data: Any, *, possible: bool) -> Float[np.ndarray, "n classes"]:
+    def _log_joint(self, data: Any, x: Any, *, possible: bool) -> Float[np.ndarray, "n classes"]:
         rows = inputs.checked_rows(self.model, data, dimension=self.frame.dimension)
-        rows = dataclasses.replace(rows, weights=0 * rows.weights + 1, exposure=None)
+        rows = dataclasses.replace(rows, weights=np.ones(rows.size), exposure=None)
         if possible:
             inputs.check_support(self.model, rows)
             announce(inputs.unit_doubts(self.model, rows))
+        if design := self._design_for(x):
+            rows = attached(rows, design, x, repeat=True)
         return evaluate.log_joint(self.model, self.params, self.frame, rows)
 
-    def component_log_prob(self, data: Any) -> Float[np.ndarray, "n classes"]:
-        """log(weight × density) for each row and component, the uniform part last."""
-        return self._log_joint(data, possible=False)
+    def _design_for(self, x: Any) -> Design | None:
+        """Raises unless covariates are given to a regression, and to nothing else."""
+        if self.design is None:
+            design_for(self.model, x)
+        else:
+            announce(unit_doubts(self.design.arranged(x)))
+        return self.design
 
-    def log_prob(self, data: Any) -> Float[np.ndarray, " n"]:
-        """The log-density at each value, or the log-probability of each bin."""
-        logs = np.logaddexp.reduce(self.component_log_prob(data), axis=1)
+    def component_log_prob(self, data: Any, *, x: Any = None) -> Float[np.ndarray, "n classes"]:
+        """log(weight × density) for each row and component, the uniform part last."""
+        return self._log_joint(data, x, possible=False)
+
+    def log_prob(self, data: Any, *, x: Any = None) -> Float[np.ndarray, " n"]:
+        """The log-density at each value, or the log-probability of each bin.
+
+        A regression takes `x` with a row for each value, or with one row for them all, which gives
+        the whole conditional density there.
+        """
+        logs = np.logaddexp.reduce(self.component_log_prob(data, x=x), axis=1)
         return logs if isinstance(data, Binned) or np.ndim(data) else logs[0]
 
-    def predict_proba(self, data: Any) -> Float[np.ndarray, "n classes"]:
+    def predict_proba(self, data: Any, *, x: Any = None) -> Float[np.ndarray, "n classes"]:
         """The probability that each row belongs to each component, the uniform part last."""
-        logs = self._log_joint(data, possible=True)
+        logs = self._log_joint(data, x, possible=True)
         best = logs.max(1, keepdims=True)
         inputs.reject(~np.isfinite(best[:, 0]), "no component of the fit can produce this value.")
         odds = np.exp(logs - best)
         return odds / odds.sum(1, keepdims=True)
 
-    def predict(self, data: Any) -> Int[np.ndarray, " n"]:
+    def predict(self, data: Any, *, x: Any = None) -> Int[np.ndarray, " n"]:
         """The likeliest component of each row, from 0. The uniform part comes last."""
-        return self.predict_proba(data).argmax(1)
+        return self.predict_proba(data, x=x).argmax(1)
 
-    def sample(self, n: int, *, seed: int = 0) -> Float[np.ndarray, "n ..."]:
-        """`n` draws from the fitted density."""
-        return evaluate.simulate(self.model, self.params, n, seed=seed)
+    def directions(self, x: Any) -> Float[np.ndarray, "n components"]:
+        """Each component's direction, `mu` plus the link, at each row of a regression's `x`."""
+        if (design := self._design_for(x)) is None:
+            raise InputError("Only a regression has directions that vary. Read params['mu'].")
+        return evaluate.directions(self.model, self.params, design.terms_of(x))
+
+    def sample(
+        self, n: int | None = None, *, x: Any = None, seed: int = 0
+    ) -> Float[np.ndarray, "n ..."]:
+        """`n` draws from the fitted density, or for a regression one for each row of `x`."""
+        design = self._design_for(x)
+        return evaluate.draw(self.model, self.params, n, seed, design and design.terms_of(x))
 
     def with_bootstrap(self, bootstrap: Bootstrap) -> "Fit":
         """A copy whose summary, report and saved form include this bootstrap of it."""
@@ -202,6 +228,7 @@ class Fit:
         return to_plain(
             {"model": self.model.name, "components": self.model.components}
             | {name: getattr(self, name) for name in shown}
+            | {"terms": self.design and self.design.terms}
             | {"bootstrap": self.bootstrap and self.bootstrap.report(), "optima": optima}
         )
 
@@ -216,11 +243,15 @@ class Fit:
 
     @classmethod
     def from_dict(cls, plain: dict[str, Any], families: Sequence[Family] = ()) -> "Fit":
-        model, frame = restore_model(plain["model"], families), Frame(**to_arrays(plain["frame"]))
-        inputs.checked_params(model, plain["params"], frame.dimension)
+        model, frame = (
+            restore_model(plain["model"], families),
+            Frame(**to_arrays({name: v for name, v in plain["frame"].items() if v is not None})),
+        )
+        inputs.checked_params(model, plain["params"], frame.width)
         restored: dict[str, Any] = {
             "model": model,
             "frame": frame,
+            "design": plain["design"] and Design.from_plain(plain["design"]),
             "params": to_arrays(plain["params"]),
             "derived": to_arrays(plain["derived"]),
             **{name: to_arrays(plain[name]) for name in Errors._fields},

@@ -8,6 +8,7 @@ from jaxtyping import Int
 from jaxmix.data import Binned, Observations
 from jaxmix.errors import InputError, Notice
 from jaxmix.fitting import inputs, packing
+from jaxmix.fitting.design import Design, attached, design_for, unit_doubts
 from jaxmix.models import Model
 
 
@@ -26,6 +27,7 @@ class Sample(NamedTuple):
     place: Int[np.ndarray, " n"]
     groups: Int[np.ndarray, " n"] | None
     columns: tuple[str, ...] | None
+    design: Design | None
     notices: list[Notice]
 
     @property
@@ -45,16 +47,31 @@ def _numbered(groups: Any, size: int, kept: Any) -> Int[np.ndarray, " n"]:
 
 
 def prepare(
-    model: Model, data: Any, weights: Any = None, groups: Any = None, dimension: int | None = None
+    model: Model,
+    data: Any,
+    weights: Any = None,
+    x: Any = None,
+    groups: Any = None,
+    *,
+    dimension: int | None = None,
+    design: Design | None = None,
 ) -> Sample:
-    """The groups of counts in time are their days, unless others are given."""
+    """The groups of counts in time are their days, unless others are given.
+
+    `dimension` and `design` are those of an earlier fit of the same data.
+    """
     every = inputs.checked_rows(model, data, weights, dimension)
     inputs.check_support(model, every)
     rows = packing.informative(every)
+    kept = slice(None) if rows is every else every.weights > 0
+    notices = inputs.doubts(model, rows)
+    if design is None and (found := design_for(model, x, every.weights)):
+        design, x = found
+        notices += unit_doubts(x)
+    if design is not None:
+        rows = attached(every, design, x).take(kept)
     groups = data.days if groups is None and isinstance(data, Binned) else groups
-    if groups is not None:
-        groups = _numbered(groups, every.size, slice(None) if rows is every else every.weights > 0)
-    packed, place = packing.packed(model, rows)
+    groups = None if groups is None else _numbered(groups, every.size, kept)
     return Sample(
-        rows, packed, place, groups, inputs.column_names(data), inputs.doubts(model, rows)
+        rows, *packing.packed(model, rows), groups, inputs.column_names(data), design, notices
     )

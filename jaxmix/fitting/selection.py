@@ -101,6 +101,8 @@ def _checked_models(models: Any) -> list[Model]:
         raise InputError(
             "Likelihoods on the circle and on the line do not compare. Select within one."
         )
+    if len({model.conditional for model in models}) > 1:
+        raise InputError("Select among regressions or among other models, and compare their BIC.")
     return models
 
 
@@ -122,6 +124,7 @@ def select(
     criterion: str = "bic",
     folds: int = 10,
     groups: Any = None,
+    x: Any = None,
     weights: Any = None,
     method: str | Moments = "likelihood",
     starts: int | None = None,
@@ -136,7 +139,7 @@ def select(
 
     Args:
         models: Any families and sizes. One with K + 1 components also starts from the fit with K.
-        data: As for `fit`, as are the arguments from `weights` on.
+        data: As for `fit`, as are the arguments from `x` on.
         criterion: "bic", "aic", "icl", or "cv" for the cross-validated log-likelihood.
         folds: How many, for "cv". There are no more than there are days or groups.
         groups: Each row's day or other group, to be held out whole. Counts in time have their own.
@@ -148,7 +151,7 @@ def select(
     if criterion == "cv" and method != "likelihood":
         raise InputError("Cross-validation refits by likelihood. Use the method 'likelihood'.")
     folds = inputs.whole_number(folds, "folds", 2)
-    sample = prepare(max(models, key=lambda model: model.components), data, weights, groups)
+    sample = prepare(max(models, key=lambda model: model.components), data, weights, x, groups)
     for model in models:
         inputs.check_support(model, inputs.checked_rows(model, data, weights))
     options = Options(method, starts, None, seed, solver, race, unit, columns)

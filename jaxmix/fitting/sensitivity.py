@@ -11,6 +11,7 @@ from jaxmix.data import Frame, Observations
 from jaxmix.errors import InputError
 from jaxmix.families.base import Params, Raw
 from jaxmix.fitting.anchoring import revisit
+from jaxmix.fitting.design import attached
 from jaxmix.fitting.inputs import Arrays, checked_rows
 from jaxmix.fitting.packing import padded
 from jaxmix.fitting.result import Fit
@@ -39,16 +40,17 @@ def _influence(
     return jax.vmap(unflatten)(columns.T)
 
 
-def influence(fit: Fit, data: Any, *, weights: Any = None) -> Arrays:
+def influence(fit: Fit, data: Any, *, x: Any = None, weights: Any = None) -> Arrays:
     """The derivative of each estimate with respect to each row's weight or count.
 
     That is about how far one more observation like the row would move the estimate, and removing
     one moves it as far the other way. The result is shaped like `fit.params`, with a first axis
-    over the rows. `data` and `weights` are those of the fit.
+    over the rows. `data`, `x` and `weights` are those of the fit.
     """
     run = Runner()
-    visit = revisit(run, fit, data, weights)
+    visit = revisit(run, fit, data, weights, x)
     rows = checked_rows(fit.model, data, weights)
+    rows = rows if fit.design is None else attached(rows, fit.design, x)
     if not np.all(fit.model.covers(rows)):
         raise InputError(
             "A row that the model cannot produce has no influence, even at weight zero. Remove it.",

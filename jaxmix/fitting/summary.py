@@ -36,7 +36,7 @@ def _columns(fit: "Fit") -> dict[str, Arrays]:
 
 def _estimates(fit: "Fit") -> str:
     columns, model = _columns(fit), fit.model
-    estimates = columns["estimate"]
+    estimates, names = columns["estimate"], fit.design.terms if fit.design else fit.columns
 
     def row(label: str, name: str, index: tuple[int, ...]) -> list[str]:
         cells = [f"  {label}", *(number(column[name][index]) for column in columns.values())]
@@ -48,10 +48,12 @@ def _estimates(fit: "Fit") -> str:
         rows.append([heading])
         for name, index in entries:
             label = {"weights": "weight", "modes": "mode"}.get(name, name.rpartition(".")[2])
-            if len(index) > 1 and estimates[name].shape[-1] > 1:
-                label += f"[{fit.columns[index[-1]] if fit.columns else index[-1]}]"
+            if len(index) > 1 and (fit.design or estimates[name].shape[-1] > 1):
+                label += f"[{names[index[-1]] if names else index[-1]}]"
             rows.append(row(label, name, index))
     notes = [f"Bootstrap: {fit.bootstrap.heading()}."] if fit.bootstrap else []
+    if fit.design and fit.design.standardized and fit.design.linear:
+        notes.append("The linear covariates were standardised.")
     if model.circular:
         notes.append("Angles and their errors are in radians.")
     return "\n".join([table(rows), *notes])
@@ -92,7 +94,7 @@ def summarise(fit: "Fit") -> str:
     model = fit.model
     n = f"{fit.n:,.0f}" if np.isclose(fit.n, round(fit.n), rtol=1e-12) else f"{fit.n:,.3f}"
     heading = (
-        f"{model.name}, {model.components} component{'s' * (model.components > 1)}"
+        f"{model.label.removesuffix(' + uniform')}, {model.components} component{'s' * (model.components > 1)}"
         f"{' and a uniform part' * model.background}, by {_METHODS[fit.method]}\n"
         f"n = {n}   log-likelihood = {fit.log_likelihood:,.3f}   BIC = {fit.bic:,.2f}   "
         f"{'converged' if fit.converged else 'NOT CONVERGED'}{', DEGENERATE' * fit.degenerate}"

@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, PyTree
 
 from jaxmix.data import Frame, Observations
+from jaxmix.data.covariates import Terms
 from jaxmix.data.supports import ENDS, Support, contains
 from jaxmix.families.base import Features, Params, Raw, Working
 from jaxmix.families.constraints import Constraint
@@ -95,6 +96,11 @@ class Model(eqx.Module):
         return self.support == "circle"
 
     @property
+    def conditional(self) -> bool:
+        """Whether it is a regression, and needs covariates."""
+        return False
+
+    @property
     def label(self) -> str:
         """What tells the model from others of its size."""
         return self.name
@@ -122,8 +128,8 @@ class Model(eqx.Module):
         return ((data.upper > low) & (data.values < high) & (data.values < data.upper)).all(0)
 
     @abc.abstractmethod
-    def shapes(self, dimension: int) -> dict[str, tuple[int, ...]]:
-        """The shape of each parameter other than the weights."""
+    def shapes(self, width: int) -> dict[str, tuple[int, ...]]:
+        """The shape of each parameter other than the weights, given `Frame.width`."""
 
     def total_masses(self, params: Params) -> Params:
         """The integral of each component whose density a user wrote, by its family's name."""
@@ -174,14 +180,16 @@ class Model(eqx.Module):
         """Quantities to report beside the parameters."""
 
     @abc.abstractmethod
-    def sample(self, params: Params, n: int, key: PRNGKeyArray) -> Float[Array, "n ..."]: ...
+    def sample(
+        self, params: Params, n: int, key: PRNGKeyArray, terms: Terms | None = None
+    ) -> Float[Array, "n ..."]: ...
 
     @abc.abstractmethod
     def noise_size(self, frame: Frame) -> int:
         """How many random numbers one start takes."""
 
     @abc.abstractmethod
-    def start(self, noise: Float[Array, " r"], points: Float[Array, "d m"], frame: Frame) -> Raw:
+    def start(self, noise: Float[Array, " r"], points: Observations, frame: Frame) -> Raw:
         """A random start, from uniform `noise` and some typical `points` of the data."""
 
     @abc.abstractmethod

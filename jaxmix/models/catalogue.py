@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from jaxmix.errors import InputError
-from jaxmix.families import BUILT_IN, Family
+from jaxmix.families import BUILT_IN, CircularRegression, Family
 from jaxmix.models.arrangement import check_family
 from jaxmix.models.base import Model
 from jaxmix.models.degeneracy import Degeneracy
@@ -25,8 +25,10 @@ def _built_in(name: str) -> Family:
     return _BUILT_IN[name]
 
 
-def build_model(name: str, components: int, background: bool = False) -> Model:
-    return Mixture(_built_in(name), components, background)
+def build_model(name: str, components: int, background: bool = False, links: int = 0) -> Model:
+    """With one or two `links`, a regression whose errors have the named family."""
+    family = _built_in(name)
+    return Mixture(CircularRegression(family, links) if links else family, components, background)
 
 
 def _identity(family: Family) -> tuple[str, str]:
@@ -46,12 +48,18 @@ def _is_built_in(family: Family) -> bool:
 
 
 def _describe_family(family: Family) -> dict[str, Any]:
+    if isinstance(family, CircularRegression):
+        return {"errors": _describe_family(family.errors), "links": family.links}
     if _is_built_in(family):
         return {"name": family.name}
     return {"name": family.name, "settings": family.settings()}
 
 
 def _restore_family(description: dict[str, Any], families: Sequence[Family]) -> Family:
+    if "errors" in description:
+        return CircularRegression(
+            _restore_family(description["errors"], families), description["links"]
+        )
     if "settings" not in description:
         return _built_in(description["name"])
     for family in families:

@@ -12,12 +12,12 @@ import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxmix import numerics
-from jaxmix.data import Frame
-from jaxmix.data.angles import TAU
+from jaxmix.data import Frame, Observations
+from jaxmix.data.angles import TAU, wrap
+from jaxmix.data.covariates import Terms, whitening
 from jaxmix.data.supports import Support
 from jaxmix.families.base import (
     Family,
-    KernelFamily,
     Params,
     Raw,
     as_arrays,
@@ -57,7 +57,25 @@ class Components(Model):
 
     @property
     def fusable(self) -> bool:
-        return self._all(KernelFamily)
+        return all(family.fusable for family in self.families)
+
+    @property
+    def conditional(self) -> bool:
+        return any(family.conditional for family in self.families)
+
+    @property
+    def _two_links(self) -> bool:
+        return any(family.conditional and family.links == 2 for family in self.families)
+
+    def frame(self, data: Observations) -> Frame:
+        frame = super().frame(data)
+        if data.covariates is None:
+            return frame
+        return Frame(
+            frame.center,
+            frame.spread,
+            whitening(data.covariates, data.weights, apart=self._two_links),
+        )
 
     @property
     def constraints(self) -> dict[str, Constraint]:
@@ -66,15 +84,16 @@ class Components(Model):
     @property
     def label(self) -> str:
         optional = self.background and not any(f.needs_background for f in self.families)
-        return self.name + " + uniform" * optional
+        regression = " regression" * self.conditional + " with two links" * self._two_links
+        return self.name + regression + " + uniform" * optional
 
     @property
     def kinds(self) -> Int[np.ndarray, " k"]:
         return np.repeat(np.arange(len(self.counts)), self.counts)
 
-    def shapes(self, dimension: int) -> dict[str, tuple[int, ...]]:
+    def shapes(self, width: int) -> dict[str, tuple[int, ...]]:
         runs = [
-            dict.fromkeys(f.constraints, (k, dimension) if f.multivariate else (k,))
+            {name: (k, *f.shape(name, width)) for name in f.constraints}
             for f, k in zip(self.families, self.counts, strict=True)
         ]
         return self._joined(runs)
@@ -83,7 +102,7 @@ class Components(Model):
         return {
             f.name: jax.vmap(f.total_mass)(run)
             for f, run in self._split_params(params)
-            if not isinstance(f, KernelFamily)
+            if not f.fusable
         }
 
     def _all(self, kind: type) -> bool:
@@ -169,7 +188,7 @@ class Components(Model):
         """Each family's own, and for a circular mixture its `modes` in order, padded with NaN."""
         mixing, runs = self._runs(jnp.asarray(params["weights"], float)), self._split_params(params)
         own = [f.derived(run, w) for (f, run), w in zip(runs, mixing, strict=False)]
-        if not self.circular:
+        if not self.circular or self.conditional:
             return self._joined(own)
 
         def log_density(x: Float[Array, " n"]) -> Float[Array, " n"]:
@@ -189,12 +208,33 @@ class Components(Model):
         modes = circular_modes(log_density, hints, 2 * self.components)
         return self._joined(own) | {"modes": jnp.sort(modes)}
 
-    def sample(self, params: Params, n: int, key: PRNGKeyArray) -> Float[Array, "n ..."]:
+    def shifts(self, params: Params, terms: Terms) -> Float[Array, "k n"]:
+        """The angle that the covariates add to each component."""
+        runs = zip(self._split_params(params), self.counts, strict=True)
+        return jnp.concatenate(
+            [
+                jax.vmap(f.shift, (0, None))(run, terms)
+                if f.conditional
+                else jnp.zeros((k, terms[0].shape[-1]))
+                for (f, run), k in runs
+            ]
+        )
+
+    def directions(self, params: Params, terms: Terms) -> Float[Array, "k n"]:
+        """Each component's direction at each row: its `mu`, plus the link."""
+        origins = [jax.vmap(f.position)(run) for f, run in self._split_params(params)]
+        return wrap(jnp.concatenate(origins)[:, None] + self.shifts(params, terms))
+
+    def sample(
+        self, params: Params, n: int, key: PRNGKeyArray, terms: Terms | None = None
+    ) -> Float[Array, "n ..."]:
         label_key, uniform_key, *keys = jax.random.split(key, 2 + len(self.families))
         draws = []
         for (f, run), k, run_key in zip(self._split_params(params), self.counts, keys, strict=True):
             # One key serves a whole run, since only one of its components is kept for each row.
             draws.append(jax.vmap(f.sample, (0, None, None))(run, run_key, n).reshape(k, n, -1))
+        if terms is not None:
+            draws = [wrap(jnp.concatenate(draws) + self.shifts(params, terms)[..., None])]
         if self.background:
             draws.append(jax.random.uniform(uniform_key, (1, n, 1), maxval=TAU))
         shares = jnp.asarray(params["weights"], float)

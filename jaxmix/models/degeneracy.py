@@ -23,7 +23,7 @@ class Flaw(enum.IntEnum):
 DESCRIPTIONS = {
     "spike": "a component has collapsed onto one value or one bin",
     "empty": "a component holds almost no observations",
-    "runaway": "a parameter has run to the limit of its range",
+    "runaway": "a parameter runs away to the limit of its range",
     "duplicate": "one component repeats another",
 }
 
@@ -32,16 +32,20 @@ class Degeneracy(eqx.Module):
     """Thresholds past which a solution is degenerate.
 
     Attributes:
-        min_count: A component that holds fewer observations than this is empty.
+        min_count: A component that holds fewer observations than this is empty. A regression
+            needs one more for each coefficient.
         max_share: A component with more than this share of its observations on one value of a
             column, or in one bin, is a spike.
         min_distance: Two components are duplicates if the total variation distance between the
             observations that they hold is below this.
+        max_predictor: A regression whose xᵀβ has a larger root mean square has run away: its link
+            is then flat, except for a step where xᵀβ changes sign.
     """
 
     min_count: float = eqx.field(static=True, default=2.5)
     max_share: float = eqx.field(static=True, default=0.95)
     min_distance: float = eqx.field(static=True, default=0.005)
+    max_predictor: float = eqx.field(static=True, default=30.0)
 
     def __check_init__(self) -> None:
         if not (self.min_count >= 0 and 0 < self.max_share <= 1 and 0 <= self.min_distance < 1):
@@ -50,9 +54,14 @@ class Degeneracy(eqx.Module):
                 f"{self.min_count}, {self.max_share} and {self.min_distance}."
             )
 
-    def empty(self, held: Float[Array, "k n"], unit: Float[Array, ""]) -> Bool[Array, ""]:
+        if not 0 < self.max_predictor < math.inf:
+            raise InputError(f"max_predictor must be above 0 and finite; got {self.max_predictor}.")
+
+    def empty(
+        self, held: Float[Array, "k n"], unit: Float[Array, ""], coefficients: int = 0
+    ) -> Bool[Array, ""]:
         """`held` is each row's weight in each component, and `unit` that of one observation."""
-        return (held.sum(-1) < self.min_count * unit).any()
+        return (held.sum(-1) < (self.min_count + coefficients) * unit).any()
 
     def spike(
         self, held: Float[Array, "k n"], heights: Float[Array, "k n"], values: Float[Array, "d n"]

@@ -66,15 +66,17 @@ class Mixture(Components):
     def noise_size(self, frame: Frame) -> int:
         return seeds.noise_size(self.components) + self.size(frame) + 1
 
-    def start(self, noise: Float[Array, " r"], points: Float[Array, "d m"], frame: Frame) -> Raw:
+    def start(self, noise: Float[Array, " r"], points: Observations, frame: Frame) -> Raw:
         places, own = jnp.split(noise, [seeds.noise_size(self.components)])
-        centers, widths = seeds.scatter(places, points, frame, circular=self.circular)
-        runs = []
-        for (f, noises), center, width in zip(
+        centers, widths = seeds.scatter(places, points.values, frame, circular=self.circular)
+
+        def one(family: Family, center: Array, width: Array, own: Array) -> Raw:
+            return family.raw_start(points.take(center[None]), width, own, frame)
+
+        parts = zip(
             self._split_raw(own, frame)[0], self._runs(centers), self._runs(widths), strict=False
-        ):
-            bumps = (center, width) if f.multivariate else (center[:, 0], width[:, 0])
-            runs.append(jax.vmap(f.to_raw, (0, None))(jax.vmap(f.start)(*bumps, noises), frame))
+        )
+        runs = [jax.vmap(functools.partial(one, f))(*bumps, own) for (f, own), *bumps in parts]
         return self._join_raw(runs, 0.2 + own[-(self.components + self.background) :])
 
     def with_one_more(self) -> "Mixture":
@@ -136,7 +138,8 @@ class Mixture(Components):
             elif math.isfinite(ENDS[f.support][0]):
                 inside = contains(f.support, x[0])
                 points = jnp.where(inside, x, 0.5)
-            features.append(f.features(points if f.multivariate else points[0], frame))
+            own = points if f.multivariate else points[0]
+            features.append(f.features((own, data.covariates) if f.conditional else own, frame))
             possible.append(inside)
         return Rows(
             (features, possible, uniform), log_weights, "exact" if upper is None else "quadrature"
@@ -216,8 +219,13 @@ class Mixture(Components):
         rules = self.degeneracy
         found = {
             Flaw.SPIKE: rules.spike(peaks, log_joint[: self.components], evidence.values),
-            Flaw.EMPTY: rules.empty(peaks, evidence.unit),
-            Flaw.RUNAWAY: jnp.concatenate([jax.vmap(f.at_limit)(run) for f, run in runs]).any(),
+            Flaw.EMPTY: rules.empty(peaks, evidence.unit, frame.width * self.conditional),
+            Flaw.RUNAWAY: jnp.concatenate(
+                [
+                    jax.vmap(f.at_limit)(run) | (jax.vmap(f.steepness)(run) > rules.max_predictor)
+                    for f, run in runs
+                ]
+            ).any(),
         }
         if thorough:
             found[Flaw.DUPLICATE] = rules.duplicate(held)

@@ -4,7 +4,7 @@ import math
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 from jaxmix.data import Frame
 from jaxmix.data.angles import difference
@@ -19,20 +19,22 @@ def noise_size(components: int) -> int:
 
 def scatter(
     noise: Float[Array, " r"], points: Float[Array, "d m"], frame: Frame, *, circular: bool
-) -> tuple[Float[Array, "k d"], Float[Array, "k d"]]:
-    """Centres among `points`, and widths.
+) -> tuple[Int[Array, " k"], Float[Array, "k d"]]:
+    """Which of `points` are centres, and a width for each.
 
     Half of the starts take their centres at random, which finds components that overlap. The rest
     take each as the farthest of a few candidates from those before, which finds distant clusters.
     """
     repel, draws = noise[0] < 0.5, noise[1:].reshape(-1, _CANDIDATES + 1)
-    candidates = points.T[(draws[:, 1:] * points.shape[1]).astype(int)]
+    rows = (draws[:, 1:] * points.shape[1]).astype(int)
+    candidates = points.T[rows]
 
     def choose(nearest: Float[Array, "k c"], k: Array) -> tuple[Array, Array]:
-        center = candidates[k, jnp.where(repel, jnp.argmax(nearest[k]), 0)]
+        pick = jnp.where(repel, jnp.argmax(nearest[k]), 0)
+        center = candidates[k, pick]
         offset = difference(candidates, center) if circular else candidates - center
-        return jnp.minimum(nearest, ((offset / frame.spread) ** 2).sum(-1)), center
+        return jnp.minimum(nearest, ((offset / frame.spread) ** 2).sum(-1)), rows[k, pick]
 
-    far = jnp.full(candidates.shape[:2], math.inf, candidates.dtype)
+    far = jnp.full(rows.shape, math.inf, candidates.dtype)
     _, centers = jax.lax.scan(choose, far, jnp.arange(len(draws)))
     return centers, frame.spread * _NARROWEST * (_WIDEST / _NARROWEST) ** draws[:, :1]

@@ -1,5 +1,6 @@
 """The pure core: the whole search as one JAX function."""
 
+import dataclasses
 import numbers
 from typing import Any
 
@@ -10,6 +11,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jaxmix.data import Binned, Frame, Observations
 from jaxmix.data.angles import TAU
+from jaxmix.data.covariates import Covariates
 from jaxmix.errors import InputError
 from jaxmix.families.base import Params
 from jaxmix.models import Model
@@ -53,7 +55,7 @@ def moments_of(method: str | Moments, model: Model) -> Moments | None:
     if not model.has_moments:
         raise InputError(
             "The method of moments is for mixtures of Kato–Jones or wrapped Cauchy densities, "
-            f"and not for {model.name}. Use the method 'likelihood'."
+            f"and not for {model.label}. Use the method 'likelihood'."
         )
     return moments
 
@@ -82,6 +84,7 @@ def solve(
     data: Float[Array, "n ..."] | Binned,
     key: PRNGKeyArray,
     *,
+    x: Covariates | None = None,
     weights: Float[Array, " n"] | None = None,
     starts: int | None = None,
     init: Params | None = None,
@@ -99,6 +102,7 @@ def solve(
         model: What to fit.
         data: Values, shaped (n,) or (n, d), or `Binned` counts.
         key: A JAX random key.
+        x: The covariates of a regression, from `jaxmix.covariates`.
         weights: The frequency of each row.
         starts: How many random starts. This and the options below it are static, except `init`.
         init: Parameters to start from as well: one set, or several stacked along a first axis.
@@ -110,6 +114,17 @@ def solve(
     observations = Observations.of(data, weights)
     if len(observations.values) > 1 and not model.multivariate:
         raise InputError(f"{model.name} takes one column; got {len(observations.values)}.")
+    if model.conditional != isinstance(x, Covariates) or (
+        x is not None and len(x) != observations.size
+    ):
+        raise InputError(
+            "A regression, and no other model, takes x=jaxmix.covariates(...), with one row for each observation."
+        )
+    if x is not None:
+        x = jax.tree.map(lambda leaf: jnp.asarray(leaf, float), x)
+        observations = dataclasses.replace(
+            observations, covariates=x.terms(*x.scaling(observations.weights))
+        )
     if init is not None:
         init = {name: jnp.asarray(value, float) for name, value in init.items()}
         init = init if init["weights"].ndim == 2 else jax.tree.map(lambda leaf: leaf[None], init)

@@ -3,7 +3,6 @@
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
 
 from jaxmix.data import Observations, histogram, summary
 from jaxmix.models import Model
@@ -30,7 +29,7 @@ class Course(eqx.Module):
     criterion: Criterion
     likelihood: Likelihood
     guide: MomentError | None
-    points: Float[Array, "d m"]
+    points: Observations
 
 
 class Problem(eqx.Module):
@@ -57,7 +56,7 @@ def without_impossible_padding(model: Model, data: Observations) -> Observations
 
 
 def _condensed(model: Model, data: Observations, level: int) -> Observations:
-    if len(data.values) == 1:
+    if len(data.values) == 1 and data.covariates is None:
         if data.size <= _CELLS[level]:
             return data
         if model.circular and data.upper is None and data.size > 2 * histogram.ARCS:
@@ -89,7 +88,9 @@ def pose(
     fine, coarse = likelihood(fine_data), likelihood(coarse_data)
     # The square root gives small, distant clusters a better chance of a start.
     typical = summary.representative_rows(jnp.sqrt(coarse_data.weights), _POINTS)
-    points = coarse_data.midpoints()[:, typical]
+    points = Observations(
+        coarse_data.midpoints(), coarse_data.weights, covariates=coarse_data.covariates
+    ).take(typical)
 
     if moments is not None:
         empirical = empirical_moments(data, moments.orders(model))

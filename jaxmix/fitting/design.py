@@ -1,0 +1,209 @@
+"""Covariates from the user's columns, checked on the host, where an error can name the column."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxmix.data import Observations
+from jaxmix.data.angles import TAU
+from jaxmix.data.covariates import Covariates, Terms
+from jaxmix.errors import InputError, Notice
+from jaxmix.fitting.inputs import numbers_of, reject
+from jaxmix.models import Model
+
+_COLLINEAR = 1e-7  # the share of a term's spread that the terms before it leave unexplained
+
+
+def _columns(given: Any, prefix: str) -> dict[str, Float[np.ndarray, " n"]]:
+    if given is None:
+        return {}
+    if isinstance(given, Mapping) or hasattr(given, "columns"):
+        pairs = [(str(name), values) for name, values in given.items()]
+    elif np.ndim(given) == 2:
+        pairs = [(f"{prefix}{i}", values) for i, values in enumerate(np.transpose(given))]
+    else:
+        pairs = [(str(getattr(given, "name", None) or f"{prefix}0"), given)]
+    columns = {}
+    for name, values in pairs:
+        column = np.atleast_1d(numbers_of(values, f"values of the covariate {name!r}"))
+        if column.ndim != 1 or name in columns:
+            raise InputError(f"The covariate {name!r} must be one column, given once.")
+        reject(
+            ~np.isfinite(column), f"the covariate {name!r} is missing or infinite. Remove the row."
+        )
+        columns[name] = column
+    return columns
+
+
+def covariates(
+    *, circular: Any = None, linear: Any = None, standardize: bool = False
+) -> Covariates:
+    """The covariates of a circular regression, to pass as `x=`.
+
+    Args:
+        circular: Angles in radians: a dict of named columns, a data frame, or an array.
+        linear: Other numbers, in the same forms.
+        standardize: Whether to centre each linear covariate and divide it by its standard
+            deviation. The link has no intercept, so centring changes the model. The fit then
+            scales new covariates as it did its own.
+
+    >>> len(covariates(circular={"hour": [0.0, 1.5, 3.0]}, linear={"speed": [4, 9, 7]}))
+    3
+    """
+    angles, numbers = _columns(circular, "angle"), _columns(linear, "x")
+    if shared := angles.keys() & numbers.keys():
+        raise InputError(f"The covariate {shared.pop()!r} is both circular and linear. Rename one.")
+    lengths = {name: len(column) for name, column in (angles | numbers).items()}
+    if not lengths:
+        raise InputError("Give at least one covariate, with circular= or linear=.")
+    first, n = next(iter(lengths.items()))
+    for name, length in lengths.items():
+        if length != n or not n:
+            raise InputError(
+                f"The covariate {name!r} has {length:,} rows, and {first!r} has {n:,}. Give each one value for every observation."
+            )
+    stacks = (np.reshape(list(kind.values()), (len(kind), n)) for kind in (angles, numbers))
+    return Covariates(*stacks, tuple(angles), tuple(numbers), bool(standardize))  # type: ignore[call-arg]
+
+
+class Design(NamedTuple):
+    """The names of a fit's covariates, and how the linear ones were centred and scaled."""
+
+    circular: tuple[str, ...]
+    linear: tuple[str, ...]
+    standardized: bool
+    center: Float[np.ndarray, " p"]
+    scale: Float[np.ndarray, " p"]
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "Design":
+        names = (tuple(plain[kind]) for kind in ("circular", "linear"))
+        numbers = (np.array(plain[kind], float) for kind in ("center", "scale"))
+        return cls(*names, plain["standardized"], *numbers)  # type: ignore[call-arg]
+
+    @property
+    def terms(self) -> list[str]:
+        """A name for each entry of `beta`."""
+        return [f"{wave} {name}" for name in self.circular for wave in ("cos", "sin")] + [
+            *self.linear
+        ]
+
+    def arranged(self, x: Any) -> Covariates:
+        """The fit's own covariates, picked by name from `Covariates`, a dict or a data frame."""
+        if x is None:
+            raise InputError(
+                f"This fit is a regression. Give its covariates with x=: {', '.join(self.circular + self.linear)}."
+            )
+        if isinstance(x, Mapping) or hasattr(x, "columns"):
+            named = {str(name): values for name, values in x.items()}
+            found = named, named
+        else:
+            x = x if isinstance(x, Covariates) else covariates(linear=x)
+            found = (
+                dict(zip(x.circular_names, x.circular, strict=True)),
+                dict(zip(x.linear_names, x.linear, strict=True)),
+            )
+        picked = {}
+        for kind, columns in zip(("circular", "linear"), found, strict=True):
+            if missing := [name for name in getattr(self, kind) if name not in columns]:
+                raise InputError(
+                    f"The fit has the {kind} covariate {missing[0]!r}, and x does not. Add it."
+                )
+            picked[kind] = {name: columns[name] for name in getattr(self, kind)}
+        return covariates(**picked)  # type: ignore[arg-type]
+
+    def terms_of(self, x: Any) -> Terms:
+        return self.arranged(x).terms(self.center, self.scale, np)
+
+
+def _check_rank(x: Covariates, used: Any) -> None:
+    """Against a constant too: the intercept is `mu`, outside the link."""
+    plain = np.concatenate(x.terms(np.zeros(len(x.linear)), np.ones(len(x.linear)), np))[:, used]
+    owners = [name for name in x.circular_names for _ in range(2)] + [*x.linear_names]
+    flat = np.ptp(plain, 1) <= 1e-12 * np.abs(plain).max(1)
+    flat[: 2 * len(x.circular)] = np.repeat(
+        np.ptp(plain[: 2 * len(x.circular)], 1).reshape(-1, 2).max(1) < 1e-9, 2
+    )
+    if flat.any():
+        raise InputError(
+            f"The covariate {owners[flat.argmax()]!r} is constant. Leave it out: mu is the intercept."
+        )
+    if plain.shape[1] <= len(plain):
+        raise InputError(
+            f"There are {len(plain)} coefficients a component, but only {plain.shape[1]} rows. Use fewer covariates."
+        )
+    plain -= plain.mean(1, keepdims=True)
+    plain[2 * len(x.circular) :] /= np.abs(plain[2 * len(x.circular) :]).max(
+        1, keepdims=True, initial=0
+    )
+    triangle = np.linalg.qr(plain.T, mode="r")
+    lengths = np.maximum(np.linalg.norm(triangle, axis=0), 1e-4)
+    for i in np.flatnonzero(np.abs(np.diag(triangle)) < _COLLINEAR * lengths)[:1]:
+        parts = np.abs(np.linalg.solve(triangle[:i, :i], triangle[:i, i])) * lengths[:i]
+        others = dict.fromkeys(
+            owners[j] for j in np.flatnonzero(parts > 1e-5 * lengths[i]) if owners[j] != owners[i]
+        )
+        cause = (
+            f"is collinear with {', '.join(map(repr, others))}"
+            if others
+            else "has too few distinct angles for a cosine and a sine"
+        )
+        raise InputError(f"The covariate {owners[i]!r} {cause}. Leave it out.")
+
+
+def design_for(
+    model: Model, x: Any, weights: Float[np.ndarray, " n"] | None = None
+) -> tuple[Design, Covariates] | None:
+    """The design of a regression on `x`. Columns that are not `Covariates` are linear."""
+    if not model.conditional:
+        if x is not None:
+            raise InputError(
+                f"A {model.name} mixture takes no covariates. Leave out x=, or use jaxmix.CircularRegression."
+            )
+        return None
+    if x is None:
+        raise InputError("A regression needs covariates. Pass x=jaxmix.covariates(...).")
+    x = x if isinstance(x, Covariates) else covariates(linear=x)
+    if weights is not None:
+        check_length(x, len(weights))
+        _check_rank(x, slice(None) if weights.all() else weights > 0)
+    scaling = x.scaling(np.ones(len(x)) if weights is None else weights, np)
+    return Design(x.circular_names, x.linear_names, x.standardize, *scaling), x
+
+
+def check_length(x: Covariates, n: int) -> None:
+    if len(x) != n:
+        name = (x.circular_names + x.linear_names)[0]
+        raise InputError(
+            f"There are {n:,} observations, but the covariate {name!r} has {len(x):,} rows. Give it one value for each."
+        )
+
+
+def attached(rows: Observations, design: Design, x: Any, *, repeat: bool = False) -> Observations:
+    """With `repeat`, one row of covariates serves every observation."""
+    if rows.exposure is not None:
+        raise InputError(
+            "A regression cannot take counts in time. Give one row for each observation."
+        )
+    x = design.arranged(x)
+    terms: Any = design.terms_of(x)
+    if repeat and len(x) == 1:
+        terms = tuple(np.repeat(part, rows.size, 1) for part in terms)
+    else:
+        check_length(x, rows.size)
+    return dataclasses.replace(rows, covariates=terms)
+
+
+def unit_doubts(x: Covariates) -> list[Notice]:
+    return [
+        Notice(
+            "units",
+            f"The circular covariate {name!r} is read as radians, but reaches {np.abs(angles).max():g}, "
+            "beyond a whole turn. If it is in hours, multiply by π/12; if degrees, by π/180.",
+        )
+        for name, angles in zip(x.circular_names, x.circular, strict=True)
+        if np.abs(angles).max() > TAU * 1.001
+    ]
