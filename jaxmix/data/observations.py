@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxmix.data.covariates import Terms
+from jaxmix.data.terms import Terms
 from jaxmix.errors import InputError
 
 

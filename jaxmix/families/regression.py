@@ -9,8 +9,8 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from jaxmix.data import Frame, Observations
 from jaxmix.data.angles import Point
-from jaxmix.data.covariates import Terms
 from jaxmix.data.supports import Support
+from jaxmix.data.terms import Terms
 from jaxmix.errors import InputError
 from jaxmix.families import constraints as c
 from jaxmix.families.base import Family, Features, Params, Raw, Working
@@ -41,7 +41,8 @@ class CircularRegression(Family):
         errors = self.errors
         if not isinstance(errors, Family) or errors.support != "circle" or errors.conditional:
             raise InputError(
-                f"A regression's errors are a circular family, such as jaxmix.VonMises(); got {errors!r}."
+                "A regression's errors are a circular family, such as jaxmix.VonMises(); got "
+                f"{errors!r}."
             )
         if "beta" in errors.constraints:
             raise InputError(

@@ -9,7 +9,7 @@ from jaxtyping import Float
 
 from jaxmix.data import Observations
 from jaxmix.data.angles import TAU
-from jaxmix.data.covariates import Covariates, Terms
+from jaxmix.data.terms import Covariates, Terms
 from jaxmix.errors import InputError, Notice
 from jaxmix.fitting.inputs import numbers_of, reject
 from jaxmix.models import Model
@@ -63,7 +63,8 @@ def covariates(
     for name, length in lengths.items():
         if length != n or not n:
             raise InputError(
-                f"The covariate {name!r} has {length:,} rows, and {first!r} has {n:,}. Give each one value for every observation."
+                f"The covariate {name!r} has {length:,} rows, and {first!r} has {n:,}. Give each "
+                "one value for every observation."
             )
     stacks = (np.reshape(list(kind.values()), (len(kind), n)) for kind in (angles, numbers))
     return Covariates(*stacks, tuple(angles), tuple(numbers), bool(standardize))  # type: ignore[call-arg]
@@ -95,7 +96,8 @@ class Design(NamedTuple):
         """The fit's own covariates, picked by name from `Covariates`, a dict or a data frame."""
         if x is None:
             raise InputError(
-                f"This fit is a regression. Give its covariates with x=: {', '.join(self.circular + self.linear)}."
+                "This fit is a regression. Give its covariates with x=: "
+                f"{', '.join(self.circular + self.linear)}."
             )
         if isinstance(x, Mapping) or hasattr(x, "columns"):
             named = {str(name): values for name, values in x.items()}
@@ -129,11 +131,13 @@ def _check_rank(x: Covariates, used: Any) -> None:
     )
     if flat.any():
         raise InputError(
-            f"The covariate {owners[flat.argmax()]!r} is constant. Leave it out: mu is the intercept."
+            f"The covariate {owners[flat.argmax()]!r} is constant. Leave it out: mu is the "
+            "intercept."
         )
     if plain.shape[1] <= len(plain):
         raise InputError(
-            f"There are {len(plain)} coefficients a component, but only {plain.shape[1]} rows. Use fewer covariates."
+            f"There are {len(plain)} coefficients a component, but only {plain.shape[1]} rows. Use "
+            "fewer covariates."
         )
     plain -= plain.mean(1, keepdims=True)
     plain[2 * len(x.circular) :] /= np.abs(plain[2 * len(x.circular) :]).max(
@@ -161,7 +165,8 @@ def design_for(
     if not model.conditional:
         if x is not None:
             raise InputError(
-                f"A {model.name} mixture takes no covariates. Leave out x=, or use jaxmix.CircularRegression."
+                f"A {model.name} mixture takes no covariates. Leave out x=, or use "
+                "jaxmix.CircularRegression."
             )
         return None
     if x is None:
@@ -178,7 +183,8 @@ def check_length(x: Covariates, n: int) -> None:
     if len(x) != n:
         name = (x.circular_names + x.linear_names)[0]
         raise InputError(
-            f"There are {n:,} observations, but the covariate {name!r} has {len(x):,} rows. Give it one value for each."
+            f"There are {n:,} observations, but the covariate {name!r} has {len(x):,} rows. Give "
+            "it one value for each."
         )
 
 
@@ -201,7 +207,8 @@ def unit_doubts(x: Covariates) -> list[Notice]:
     return [
         Notice(
             "units",
-            f"The circular covariate {name!r} is read as radians, but reaches {np.abs(angles).max():g}, "
+            f"The circular covariate {name!r} is read as radians, but reaches "
+            f"{np.abs(angles).max():g}, "
             "beyond a whole turn. If it is in hours, multiply by π/12; if degrees, by π/180.",
         )
         for name, angles in zip(x.circular_names, x.circular, strict=True)

@@ -7,8 +7,8 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxmix.data import Frame, Observations
-from jaxmix.data.covariates import Terms
 from jaxmix.data.supports import ENDS
+from jaxmix.data.terms import Terms
 from jaxmix.errors import InputError
 from jaxmix.families.base import Params
 from jaxmix.fitting.design import design_for

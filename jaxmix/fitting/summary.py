@@ -94,7 +94,8 @@ def summarise(fit: "Fit") -> str:
     model = fit.model
     n = f"{fit.n:,.0f}" if np.isclose(fit.n, round(fit.n), rtol=1e-12) else f"{fit.n:,.3f}"
     heading = (
-        f"{model.label.removesuffix(' + uniform')}, {model.components} component{'s' * (model.components > 1)}"
+        f"{model.label.removesuffix(' + uniform')}, {model.components} "
+        f"component{'s' * (model.components > 1)}"
         f"{' and a uniform part' * model.background}, by {_METHODS[fit.method]}\n"
         f"n = {n}   log-likelihood = {fit.log_likelihood:,.3f}   BIC = {fit.bic:,.2f}   "
         f"{'converged' if fit.converged else 'NOT CONVERGED'}{', DEGENERATE' * fit.degenerate}"

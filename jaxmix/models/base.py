@@ -10,8 +10,8 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, PyTree
 
 from jaxmix.data import Frame, Observations
-from jaxmix.data.covariates import Terms
 from jaxmix.data.supports import ENDS, Support, contains
+from jaxmix.data.terms import Terms
 from jaxmix.families.base import Features, Params, Raw, Working
 from jaxmix.families.constraints import Constraint
 from jaxmix.numerics import log_sum_exp

@@ -14,8 +14,8 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 from jaxmix import numerics
 from jaxmix.data import Frame, Observations
 from jaxmix.data.angles import TAU, wrap
-from jaxmix.data.covariates import Terms, whitening
 from jaxmix.data.supports import Support
+from jaxmix.data.terms import Terms, whitening
 from jaxmix.families.base import (
     Family,
     Params,

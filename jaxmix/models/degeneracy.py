@@ -45,7 +45,7 @@ class Degeneracy(eqx.Module):
     min_count: float = eqx.field(static=True, default=2.5)
     max_share: float = eqx.field(static=True, default=0.95)
     min_distance: float = eqx.field(static=True, default=0.005)
-    max_predictor: float = eqx.field(static=True, default=30.0)
+    max_predictor: float = eqx.field(static=True, default=20.0)
 
     def __check_init__(self) -> None:
         if not (self.min_count >= 0 and 0 < self.max_share <= 1 and 0 <= self.min_distance < 1):

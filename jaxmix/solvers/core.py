@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jaxmix.data import Binned, Frame, Observations
 from jaxmix.data.angles import TAU
-from jaxmix.data.covariates import Covariates
+from jaxmix.data.terms import Covariates
 from jaxmix.errors import InputError
 from jaxmix.families.base import Params
 from jaxmix.models import Model
@@ -118,7 +118,8 @@ def solve(
         x is not None and len(x) != observations.size
     ):
         raise InputError(
-            "A regression, and no other model, takes x=jaxmix.covariates(...), with one row for each observation."
+            "A regression, and no other model, takes x=jaxmix.covariates(...), with one row for "
+            "each observation."
         )
     if x is not None:
         x = jax.tree.map(lambda leaf: jnp.asarray(leaf, float), x)
