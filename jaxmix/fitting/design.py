@@ -66,8 +66,8 @@ def covariates(
                 f"The covariate {name!r} has {length:,} rows, and {first!r} has {n:,}. Give each "
                 "one value for every observation."
             )
-    stacks = (np.reshape(list(kind.values()), (len(kind), n)) for kind in (angles, numbers))
-    return Covariates(*stacks, tuple(angles), tuple(numbers), bool(standardize))  # type: ignore[call-arg]
+    around, along = (np.reshape(list(kind.values()), (len(kind), n)) for kind in (angles, numbers))
+    return Covariates(around, along, tuple(angles), tuple(numbers), bool(standardize))
 
 
 class Design(NamedTuple):
@@ -81,9 +81,10 @@ class Design(NamedTuple):
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Design":
-        names = (tuple(plain[kind]) for kind in ("circular", "linear"))
-        numbers = (np.array(plain[kind], float) for kind in ("center", "scale"))
-        return cls(*names, plain["standardized"], *numbers)  # type: ignore[call-arg]
+        center, scale = (np.array(plain[kind], float) for kind in ("center", "scale"))
+        return cls(
+            tuple(plain["circular"]), tuple(plain["linear"]), plain["standardized"], center, scale
+        )
 
     @property
     def terms(self) -> list[str]:
@@ -143,7 +144,7 @@ def _check_rank(x: Covariates, used: Any) -> None:
     plain[2 * len(x.circular) :] /= np.abs(plain[2 * len(x.circular) :]).max(
         1, keepdims=True, initial=0
     )
-    triangle = np.linalg.qr(plain.T, mode="r")
+    triangle: Any = np.linalg.qr(plain.T, mode="r")
     lengths = np.maximum(np.linalg.norm(triangle, axis=0), 1e-4)
     for i in np.flatnonzero(np.abs(np.diag(triangle)) < _COLLINEAR * lengths)[:1]:
         parts = np.abs(np.linalg.solve(triangle[:i, :i], triangle[:i, i])) * lengths[:i]

@@ -53,9 +53,9 @@ def _halves(model: Model, bins: Observations, spread: float) -> Observations:
         [low + np.abs(low) + spread, high - np.abs(high) - spread],
         (low + high) / 2,
     )
-    ends: Any = np.hstack([lower, cut]), np.ones(2 * bins.size), np.hstack([cut, upper])
     terms = jax.tree.map(lambda part: np.tile(part, 2), bins.covariates)
-    return Observations(*ends, covariates=terms)
+    lower, upper = np.hstack([lower, cut]), np.hstack([cut, upper])
+    return Observations(lower, np.ones(2 * bins.size), upper, covariates=terms)
 
 
 def _refined(model: Model, params: Arrays, frame: Frame, bins: Observations, logs: Logs) -> Logs:

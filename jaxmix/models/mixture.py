@@ -76,7 +76,7 @@ class Mixture(Components):
         parts = zip(
             self._split_raw(own, frame)[0], self._runs(centers), self._runs(widths), strict=False
         )
-        runs = [jax.vmap(functools.partial(one, f))(*bumps, own) for (f, own), *bumps in parts]
+        runs = [jax.vmap(functools.partial(one, f))(c, w, own) for (f, own), c, w in parts]
         return self._join_raw(runs, 0.2 + own[-(self.components + self.background) :])
 
     def with_one_more(self) -> "Mixture":
@@ -173,7 +173,7 @@ class Mixture(Components):
         if self._linear(rows):
             return [numerics.log(t + numerics.tiny(t)) for t in self._linear_terms(working, rows)]
         (own, shares), (features, possible, uniform) = working, rows.features
-        terms = []
+        terms: list[Array] = []
         for f, run, share, x, inside in zip(
             self.families, own, shares, features, possible, strict=False
         ):
