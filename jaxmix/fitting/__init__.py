@@ -2,7 +2,8 @@
 
 from jaxmix.fitting.bootstrapping import bootstrap
 from jaxmix.fitting.clustering import adjusted_rand_index, classification_error
-from jaxmix.fitting.design import covariates
+from jaxmix.fitting.columns import covariates
+from jaxmix.fitting.correlation import Correlations, correlations
 from jaxmix.fitting.estimate import fit
 from jaxmix.fitting.evaluate import simulate
 from jaxmix.fitting.intervals import Bootstrap
@@ -13,12 +14,14 @@ from jaxmix.fitting.sensitivity import influence
 
 __all__ = [
     "Bootstrap",
+    "Correlations",
     "Fit",
     "RatioTest",
     "Selection",
     "adjusted_rand_index",
     "bootstrap",
     "classification_error",
+    "correlations",
     "covariates",
     "fit",
     "influence",

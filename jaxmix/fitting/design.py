@@ -1,4 +1,4 @@
-"""Covariates from the user's columns, checked on the host, where an error can name the column."""
+"""A regression's design: its covariates, their scaling, and whether they can be fitted."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -11,63 +11,10 @@ from jaxmix.data import Observations
 from jaxmix.data.angles import TAU
 from jaxmix.data.terms import Covariates, Terms
 from jaxmix.errors import InputError, Notice
-from jaxmix.fitting.inputs import numbers_of, reject
+from jaxmix.fitting.columns import covariates
 from jaxmix.models import Model
 
 _COLLINEAR = 1e-7  # the share of a term's spread that the terms before it leave unexplained
-
-
-def _columns(given: Any, prefix: str) -> dict[str, Float[np.ndarray, " n"]]:
-    if given is None:
-        return {}
-    if isinstance(given, Mapping) or hasattr(given, "columns"):
-        pairs = [(str(name), values) for name, values in given.items()]
-    elif np.ndim(given) == 2:
-        pairs = [(f"{prefix}{i}", values) for i, values in enumerate(np.transpose(given))]
-    else:
-        pairs = [(str(getattr(given, "name", None) or f"{prefix}0"), given)]
-    columns = {}
-    for name, values in pairs:
-        column = np.atleast_1d(numbers_of(values, f"values of the covariate {name!r}"))
-        if column.ndim != 1 or name in columns:
-            raise InputError(f"The covariate {name!r} must be one column, given once.")
-        reject(
-            ~np.isfinite(column), f"the covariate {name!r} is missing or infinite. Remove the row."
-        )
-        columns[name] = column
-    return columns
-
-
-def covariates(
-    *, circular: Any = None, linear: Any = None, standardize: bool = False
-) -> Covariates:
-    """The covariates of a circular regression, to pass as `x=`.
-
-    Args:
-        circular: Angles in radians: a dict of named columns, a data frame, or an array.
-        linear: Other numbers, in the same forms.
-        standardize: Whether to centre each linear covariate and divide it by its standard
-            deviation. The link has no intercept, so centring changes the model. The fit then
-            scales new covariates as it did its own.
-
-    >>> len(covariates(circular={"hour": [0.0, 1.5, 3.0]}, linear={"speed": [4, 9, 7]}))
-    3
-    """
-    angles, numbers = _columns(circular, "angle"), _columns(linear, "x")
-    if shared := angles.keys() & numbers.keys():
-        raise InputError(f"The covariate {shared.pop()!r} is both circular and linear. Rename one.")
-    lengths = {name: len(column) for name, column in (angles | numbers).items()}
-    if not lengths:
-        raise InputError("Give at least one covariate, with circular= or linear=.")
-    first, n = next(iter(lengths.items()))
-    for name, length in lengths.items():
-        if length != n or not n:
-            raise InputError(
-                f"The covariate {name!r} has {length:,} rows, and {first!r} has {n:,}. Give each "
-                "one value for every observation."
-            )
-    around, along = (np.reshape(list(kind.values()), (len(kind), n)) for kind in (angles, numbers))
-    return Covariates(around, along, tuple(angles), tuple(numbers), bool(standardize))
 
 
 class Design(NamedTuple):
@@ -104,7 +51,13 @@ class Design(NamedTuple):
             named = {str(name): values for name, values in x.items()}
             found = named, named
         else:
-            x = x if isinstance(x, Covariates) else covariates(linear=x)
+            if not isinstance(x, Covariates):
+                x = covariates(linear=x)
+                if len(x.linear) > len(self.linear):
+                    raise InputError(
+                        f"x has {len(x.linear)} unnamed columns, but the fit's covariates are "
+                        f"{', '.join(self.circular + self.linear)}. Give those, by name."
+                    )
             found = (
                 dict(zip(x.circular_names, x.circular, strict=True)),
                 dict(zip(x.linear_names, x.linear, strict=True)),
