@@ -62,6 +62,12 @@ def _fit(parser: argparse.ArgumentParser) -> None:
     add("--bin-width", metavar="W", help="that interval's width, like 15min (default: usual gap)")
     add("--weight", metavar="COL", help="how often each row occurs")
 
+    add = parser.add_argument_group("regression of an angle on covariates").add_argument
+    _circular(add)
+    add("--linear", action="append", default=[], metavar="COL", help="a number; may be repeated")
+    add("--links", type=int, choices=(1, 2), help="2 gives each kind its own link (default: 1)")
+    add("--standardize", action="store_true", help="centre and scale the linear covariates")
+
     add = parser.add_argument_group("estimation").add_argument
     add("--method", choices=("likelihood", "moments"), default="likelihood", help="the estimator")
     add("--moments", type=_at_least(1), metavar="Q", help="trigonometric moments to match")
@@ -90,7 +96,9 @@ def _predict(parser: argparse.ArgumentParser) -> None:
     _file(parser)
     add("--group", metavar="NAME", help="use this group's fit for every row")
     add("-k", type=_at_least(1), metavar="N", help="use the fit with this many components")
-    _values(parser.add_argument_group("data (default: as fitted)").add_argument, required=False)
+    add = parser.add_argument_group("data (default: as fitted)").add_argument
+    _values(add, required=False)
+    _circular(add)
     _output(parser, "predictions.csv")
 
 
@@ -102,6 +110,16 @@ def _values(add: Callable[..., argparse.Action], required: bool) -> None:
     add("--column", action="append", required=required, metavar="COL", help="may be repeated")
     add("--unit", choices=("radians", "degrees", "hours"), help="clock times need none")
     add("--resolution", metavar="R", help="the values were rounded to multiples of R")
+
+
+def _circular(add: Callable[..., argparse.Action]) -> None:
+    add(
+        "--circular",
+        action="append",
+        default=[],
+        metavar="COL:UNIT",
+        help="a covariate in radians, degrees or hours (clock times need no unit); may be repeated",
+    )
 
 
 def _seed(parser: argparse.ArgumentParser) -> None:

@@ -28,6 +28,7 @@ def bootstrapped(fit: Fit, seen: Observations, args: Namespace) -> Fit:
         found = bootstrap(
             fit,
             seen.data,
+            x=seen.x,
             weights=seen.weights,
             replicates=args.bootstrap,
             kind=args.bootstrap_kind,

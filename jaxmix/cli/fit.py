@@ -11,6 +11,7 @@ from jaxmix.cli.folder import Analysis, check_writable, write_run
 from jaxmix.cli.reporting import show
 from jaxmix.errors import FitError, InputError
 from jaxmix.fitting import Fit, Selection, fit, select
+from jaxmix.io.covariates import CovariateColumns, circular_units
 from jaxmix.io.observations import Layout, Observations, read_observations
 from jaxmix.io.table import read_table
 from jaxmix.models import Model, build_model
@@ -22,8 +23,7 @@ _STORED_OPTIONS = ("by", "count", "bin_width", "weight", "resolution")
 def run(args: Namespace) -> int:
     runtime.configure()
     _check_options(args)
-    sizes = args.k if isinstance(args.k, range) else [args.k]
-    models = [build_model(args.model, size, background=args.background) for size in sizes]
+    models = _models(args)
     method = _method(args)
     layout = Layout(
         columns=tuple(args.column),
@@ -36,6 +36,10 @@ def run(args: Namespace) -> int:
     )
     check_writable(args.out)
     table = read_table(args.file, text=[args.by] if args.by else [])
+    units = circular_units(table, args.circular)
+    if models[0].conditional:
+        covariates = CovariateColumns(units, tuple(args.linear), args.standardize)
+        layout = replace(layout, covariates=covariates)
     layout.check(table)
     groups = table.groups(args.by).items() if args.by else [(None, table)]
 
@@ -59,6 +63,7 @@ def run(args: Namespace) -> int:
     if analyses and args.out:
         reasons = {group: str(error) for group, error in failures.items()}
         options = {name: getattr(args, name) for name in _STORED_OPTIONS}
+        options |= {"circular": units, "linear": args.linear}
         write_run(args.out, analyses, reasons, options)
     if not failures:
         return console.OK
@@ -76,6 +81,26 @@ def _check_options(args: Namespace) -> None:
         raise InputError("--criterion cv refits by likelihood. Leave out --method moments.")
     if args.bootstrap_kind and not args.bootstrap:
         raise InputError("--bootstrap-kind needs a number of replicates. Add --bootstrap 1000.")
+    if args.links and not (args.circular or args.linear):
+        raise InputError("--links is for a regression. Add --circular or --linear.")
+    if args.links == 2 and not (args.circular and args.linear):
+        raise InputError(
+            "--links 2 has one link for each kind of covariate. Give both --circular and "
+            "--linear, or leave it out."
+        )
+    if args.standardize and not args.linear:
+        raise InputError("--standardize scales linear covariates. Add --linear, or leave it out.")
+
+
+def _models(args: Namespace) -> list[Model]:
+    links = (args.links or 1) if args.circular or args.linear else 0
+    if links and not build_model(args.model, 1).circular:
+        raise InputError(
+            f"--circular and --linear regress an angle, and {args.model} is not a model of angles. "
+            "Choose a circular model, such as von-mises."
+        )
+    sizes = args.k if isinstance(args.k, range) else [args.k]
+    return [build_model(args.model, size, args.background, links) for size in sizes]
 
 
 def _method(args: Namespace) -> str | Moments:
@@ -96,6 +121,7 @@ def _analyse(
         return bootstrapped(fitted, seen, args)
 
     options: dict[str, Any] = {
+        "x": seen.x,
         "weights": seen.weights,
         "method": method,
         "starts": args.starts,

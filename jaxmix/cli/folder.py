@@ -49,7 +49,7 @@ def write_run(
     folder: Path,
     analyses: Sequence[Analysis],
     failures: Mapping[str, str] | None = None,
-    options: Mapping[str, str | None] | None = None,
+    options: Mapping[str, Any] | None = None,
 ) -> None:
     """Write the result, its tables, and plots of each selected fit and each comparison."""
     entries = tuple(entry for one in analyses for entry in entries_of(one.found, one.group))
@@ -62,26 +62,31 @@ def write_run(
         save_result(result, folder / "result.json")
         for name, table in tables.items():
             write_atomically(folder / name, to_csv(table).encode())
-        for name, image in _images(analyses):
+        for name, image in _images(analyses, result.options.get("circular")):
             write_atomically(folder / name, image)
             plots.append(name)
     *names, last = "result.json", *tables, *(plots if len(plots) < 3 else [f"{len(plots)} plots"])
     console.note(f"Wrote {', '.join(names)} and {last} in {folder}")
 
 
-def _images(analyses: Sequence[Analysis]) -> Iterator[tuple[str, bytes]]:
+def _images(
+    analyses: Sequence[Analysis], units: Mapping[str, str] | None
+) -> Iterator[tuple[str, bytes]]:
     from jaxmix.plots.figure import describe, plot  # matplotlib is slow to load
 
-    def png(found: Fit | Selection, title: str, data: Any = None, weights: Any = None) -> bytes:
+    def png(found: Fit | Selection, title: str, **shown: Any) -> bytes:
         title = ": ".join(filter(None, [console.printable(title), describe(found)]))
         image = io.BytesIO()
-        plot(found, data, weights=weights, title=title).savefig(image, format="png")
+        plot(found, title=title, **shown).savefig(image, format="png")
         return image.getvalue()
 
     groups = [one.group for one in analyses]
     stems = zip(file_stems("fit", groups), file_stems("selection", groups), strict=True)
     for (found, seen, _, title), (of_fit, of_selection) in zip(analyses, stems, strict=True):
         best = found.best if isinstance(found, Selection) else found
-        yield f"{of_fit}.png", png(best, title, seen.data, seen.weights)
+        yield (
+            f"{of_fit}.png",
+            png(best, title, data=seen.data, weights=seen.weights, x=seen.x, units=units),
+        )
         if isinstance(found, Selection):
             yield f"{of_selection}.png", png(found, title)

@@ -11,39 +11,61 @@ from jaxmix import runtime
 from jaxmix.cli import console
 from jaxmix.cli.folder import check_writable, writing
 from jaxmix.errors import InputError, Notice
+from jaxmix.fitting import Fit
+from jaxmix.io.covariates import CovariateColumns, circular_units, read_covariates
 from jaxmix.io.documents import to_json
 from jaxmix.io.export import to_csv
 from jaxmix.io.files import write_atomically
-from jaxmix.io.observations import Layout, read_observations
+from jaxmix.io.observations import Layout, Observations, read_observations
 from jaxmix.io.results import Entry, Result, load_result
 from jaxmix.io.table import Table, read_table
 from jaxmix.io.times import holds_times
 
 
 class Prediction(NamedTuple):
-    """What one fit says of its rows."""
+    """What one fit says of its rows. A regression without its response has no probabilities."""
 
     entry: Entry
     lines: Int[np.ndarray, " n"]
-    probabilities: Float[np.ndarray, "n parts"]
+    probabilities: Float[np.ndarray, "n parts"] | None
     notices: tuple[Notice, ...]
+    extras: tuple["Extra", ...] = ()
 
     def report(self) -> dict[str, Any]:
+        shares = self.probabilities
         return {
             "model": self.entry.fit.model.name,
             "components": self.entry.fit.model.components,
             "group": self.entry.group,
             "lines": self.lines.tolist(),
-            "labels": self.probabilities.argmax(axis=1).tolist(),
-            "probabilities": self.probabilities.tolist(),
+            "labels": None if shares is None else shares.argmax(axis=1).tolist(),
+            "probabilities": None if shares is None else shares.tolist(),
+            **{extra.key: extra.values.tolist() for extra in self.extras},
             "warnings": [notice._asdict() for notice in self.notices],
         }
 
     def table(self) -> pd.DataFrame:
-        group = {} if self.entry.group is None else {"group": self.entry.group}
-        shares = {f"probability_{k}": share for k, share in enumerate(self.probabilities.T)}
-        labels = self.probabilities.argmax(axis=1)
-        return pd.DataFrame({"line": self.lines, **group, "label": labels, **shares})
+        columns: dict[str, Any] = {"line": self.lines}
+        if self.entry.group is not None:
+            columns["group"] = self.entry.group
+        if self.probabilities is not None:
+            columns["label"] = self.probabilities.argmax(axis=1)
+            columns |= _numbered("probability", self.probabilities)
+        for extra in self.extras:
+            columns |= _numbered(extra.stem, extra.values)
+        return pd.DataFrame(columns)
+
+
+class Extra(NamedTuple):
+    """What only some models predict, with its key in JSON and the stem of its columns in CSV."""
+
+    key: str
+    stem: str
+    values: Float[np.ndarray, "n columns"]
+
+
+def _numbered(stem: str, values: Float[np.ndarray, "n columns"]) -> dict[str, Any]:
+    return {f"{stem}_{k}": column for k, column in enumerate(values.T)}
 
 
 def run(args: Namespace) -> int:
@@ -61,7 +83,10 @@ def run(args: Namespace) -> int:
     for prediction in predictions:
         console.warn(prediction.notices, prediction.entry.group)
     if args.out or not args.json:
-        text = to_csv(pd.concat([part.table() for part in predictions]).sort_values("line"))
+        tables = [part.table() for part in predictions]
+        widest = max(tables, key=lambda table: table.shape[1])  # Groups may differ in size.
+        joined = pd.concat([widest.iloc[:0], *tables])
+        text = to_csv(joined.sort_values("line"))
     if args.out:
         with writing(args.out):
             write_atomically(args.out / "predictions.csv", text.encode())
@@ -76,10 +101,59 @@ def run(args: Namespace) -> int:
 
 def _predict(result: Result, group: str | None, rows: Table, args: Namespace) -> Prediction:
     entry = result.choose(group, args.k)
-    fit = entry.fit
-    columns = tuple(args.column or fit.columns or ())
+    predict = _regression if entry.fit.model.conditional else _mixture
+    return predict(result, entry, rows, args)
+
+
+def _mixture(result: Result, entry: Entry, rows: Table, args: Namespace) -> Prediction:
+    if args.circular:
+        raise InputError("--circular is for a regression, and this fit is none. Leave it out.")
+    columns = tuple(args.column or entry.fit.columns or ())
     if not columns:
         raise InputError(f"{args.result} does not name its columns. Give --column.")
+    seen = _observations(result, entry.fit, rows, columns, args)
+    with rows.locating(columns):
+        return Prediction(entry, rows.lines, entry.fit.predict_proba(seen.data), seen.notices)
+
+
+def _regression(result: Result, entry: Entry, rows: Table, args: Namespace) -> Prediction:
+    fit = entry.fit
+    x, notices = read_covariates(rows, _covariate_columns(result, fit, rows, args))
+    extras = (Extra("directions", "direction", fit.directions(x)),)
+    columns = tuple(args.column or [name for name in fit.columns or () if name in rows])
+    if not columns:
+        cause = (
+            f"{rows.source} has no column {fit.columns[0]!r}"
+            if fit.columns
+            else f"{args.result} does not name its response"
+        )
+        message = f"{cause}, so there are directions but no labels. --column names the response."
+        notices += (Notice("no-response", message),)
+        return Prediction(entry, rows.lines, None, notices, extras)
+    seen = _observations(result, fit, rows, columns, args)
+    with rows.locating(columns):
+        probabilities = fit.predict_proba(seen.data, x=x)
+    return Prediction(entry, rows.lines, probabilities, seen.notices + notices, extras)
+
+
+def _covariate_columns(result: Result, fit: Fit, rows: Table, args: Namespace) -> CovariateColumns:
+    """The fit's covariates, in the units of its run. One saved from Python was in radians."""
+    assert fit.design is not None
+    given = circular_units(rows, args.circular)
+    if unknown := [name for name in given if name not in fit.design.circular]:
+        known = ", ".join(map(repr, fit.design.circular)) or "none"
+        raise InputError(
+            f"the fit has no circular covariate {unknown[0]!r}; it has {known}. "
+            "Correct --circular, or rename the column."
+        )
+    units = result.options.get("circular", {}) | given
+    circular = {name: units.get(name, "radians") for name in fit.design.circular}
+    return CovariateColumns(circular, fit.design.linear)
+
+
+def _observations(
+    result: Result, fit: Fit, rows: Table, columns: tuple[str, ...], args: Namespace
+) -> Observations:
     unit = args.unit
     if unit is None and fit.model.circular and not holds_times(rows.column(columns[0])):
         if fit.unit == "clock":
@@ -90,6 +164,4 @@ def _predict(result: Result, group: str | None, rows: Table, args: Namespace) ->
     resolution = args.resolution
     if resolution is None and args.unit in (None, fit.unit):  # It was stored in the fit's unit.
         resolution = result.options.get("resolution")
-    seen = read_observations(rows, Layout(columns, fit.model.circular, unit, resolution=resolution))
-    with rows.locating(columns):
-        return Prediction(entry, rows.lines, fit.predict_proba(seen.data), seen.notices)
+    return read_observations(rows, Layout(columns, fit.model.circular, unit, resolution=resolution))

@@ -43,7 +43,7 @@ def parameter_table(entries: Iterable[Entry]) -> pd.DataFrame:
                     heading: column[name][index] if name in column else np.nan
                     for heading, column in figures.items()
                 }
-                rows.append({**place, "parameter": name + _subscript(index), **cells})
+                rows.append({**place, "parameter": name + _subscript(entry.fit, index), **cells})
     return pd.DataFrame(rows)
 
 
@@ -78,7 +78,10 @@ def file_stems(prefix: str, groups: Iterable[str | None]) -> list[str]:
     return list(stems.values())
 
 
-def _subscript(index: tuple[int, ...]) -> str:
+def _subscript(fit: Fit, index: tuple[int, ...]) -> str:
+    """A regression's coefficient is indexed by its component and the name of its term."""
+    if fit.design and len(index) == 2:
+        return f"[{index[0]}][{fit.design.terms[index[1]]}]"
     return "".join(f"[{i}]" for i in index)
 
 

@@ -7,8 +7,10 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jaxmix.data import Binned
+from jaxmix.data.terms import Covariates
 from jaxmix.errors import InputError, Notice
 from jaxmix.io.counts import bin_times, interval_width
+from jaxmix.io.covariates import CovariateColumns, read_covariates
 from jaxmix.io.table import Column, Table
 from jaxmix.io.times import (
     RADIANS_A_SECOND,
@@ -17,8 +19,7 @@ from jaxmix.io.times import (
     parse_duration,
     parse_times,
 )
-
-_TURN = {"radians": 2 * np.pi, "degrees": 360.0, "hours": 24.0}
+from jaxmix.io.units import TURN, beyond_a_turn, wrapping
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Layout:
     bin_width: str | None = None
     weight: str | None = None
     resolution: str | None = None
+    covariates: CovariateColumns | None = None
 
     def __post_init__(self) -> None:
         several = len(self.columns) > 1
@@ -49,10 +51,21 @@ class Layout:
             raise InputError("--count and --resolution both make intervals. Give one.")
         if several and (self.count or self.resolution):
             raise InputError("--count and --resolution take one --column.")
+        names = self.named
+        if repeated := [name for name in names if names.count(name) > 1]:
+            raise InputError(
+                f"the column {repeated[0]!r} is named twice among --column, --circular and "
+                "--linear. Name it once."
+            )
+
+    @property
+    def named(self) -> tuple[str, ...]:
+        """The columns of values, and then those of covariates."""
+        return self.columns + (self.covariates.names if self.covariates else ())
 
     def check(self, table: Table) -> None:
         """Raise if the table lacks a column."""
-        for name in (*self.columns, self.count, self.weight):
+        for name in (*self.named, self.count, self.weight):
             if name is not None:
                 table.column(name)
 
@@ -66,10 +79,19 @@ class Observations(NamedTuple):
     notices: tuple[Notice, ...] = ()
     days: Int[np.ndarray, " n"] | None = None
     """Each row's day, for timestamps and for counts in time."""
+    x: Covariates | None = None
 
 
 def read_observations(table: Table, layout: Layout) -> Observations:
     """One observation, or one interval, for each row of the table."""
+    seen = _read_values(table, layout)
+    if layout.covariates is None:
+        return seen
+    x, notices = read_covariates(table, layout.covariates)
+    return seen._replace(x=x, notices=seen.notices + notices)
+
+
+def _read_values(table: Table, layout: Layout) -> Observations:
     name = layout.count or layout.weight
     frequencies = None if name is None else table.column(name).frequencies()
     columns = [table.column(name) for name in layout.columns]
@@ -109,7 +131,7 @@ def _read_angles(
 ) -> Observations:
     values = column.numbers()
     unit = layout.unit or "radians"
-    turn = _TURN[unit]
+    turn = TURN[unit]
     notices = _check_unit(column, values, layout.unit)
     values = values % turn
     if unit == "hours":
@@ -148,31 +170,17 @@ def _read_times(
 def _check_unit(
     column: Column, values: Float[np.ndarray, " n"], unit: str | None
 ) -> tuple[Notice, ...]:
-    """Numbers beyond a whole turn are often in another unit, or codes for a missing value."""
-    beyond = np.abs(values) > _TURN[unit or "radians"] * 1.001
-    if unit is None:
-        if beyond.any():
-            row = int(beyond.argmax())
-            raise column.error(
-                row,
-                f"{column.cell(row)} is too large for radians, and no unit was given. "
-                "Add --unit degrees, --unit hours or --unit radians.",
-            )
-        message = f"Column {column.name!r} was read as radians. Give --unit to say what it is."
-        return (Notice("unit-assumed", message),)
-    if not beyond.any():
-        return ()
-    row = int(beyond.argmax())
-    remedy = (
-        "If they are degrees or hours, give --unit degrees or --unit hours."
-        if unit == "radians"
-        else "Check the unit, and remove any codes for a missing value."
-    )
-    message = (
-        f"{beyond.sum():,} of {len(values):,} values are beyond a whole turn in {unit} and were "
-        f"wrapped, the first being {column.cell(row)} ({column.place(row)}). {remedy}"
-    )
-    return (Notice("units", message),)
+    if unit is not None:
+        return wrapping(column, values, unit, "--unit ")
+    if (beyond := beyond_a_turn(values, "radians")).any():
+        row = int(beyond.argmax())
+        raise column.error(
+            row,
+            f"{column.cell(row)} is too large for radians, and no unit was given. "
+            "Add --unit degrees, --unit hours or --unit radians.",
+        )
+    message = f"Column {column.name!r} was read as radians. Give --unit to say what it is."
+    return (Notice("unit-assumed", message),)
 
 
 def _arcs(

@@ -46,7 +46,7 @@ class Result:
 
     entries: tuple[Entry, ...]
     failures: dict[str, str] = field(default_factory=dict)
-    options: dict[str, str | None] = field(default_factory=dict)
+    options: dict[str, Any] = field(default_factory=dict)
 
     @property
     def groups(self) -> list[str | None]:

@@ -1,5 +1,6 @@
 """One variable: bars for the data under curves for the fit, along an axis or around a rose."""
 
+from collections.abc import Mapping
 from typing import cast
 
 import numpy as np
@@ -14,13 +15,13 @@ from jaxmix.fitting import Fit
 from jaxmix.plots.histogram import GRID, Histogram, Vector, midpoints
 from jaxmix.plots.style import DATA_COLOUR, column_name, component_style, label_axes
 
-_EIGHTHS = np.linspace(0, TAU, 9)
-_TICKS = {
+EIGHTHS = np.linspace(0, TAU, 9)
+TICKS = {
     "hours": [f"{hour:02d}:00" for hour in range(0, 25, 3)],
     "degrees": [f"{degrees}°" for degrees in range(0, 361, 45)],
     "radians": ["0", "π/4", "π/2", "3π/4", "π", "5π/4", "3π/2", "7π/4", "2π"],
 }
-_RADIANS_IN = {"hours": TAU / 24, "degrees": TAU / 360, "radians": 1.0}
+RADIANS_IN = {"hours": TAU / 24, "degrees": TAU / 360, "radians": 1.0}
 
 
 def draw_unrolled(ax: Axes, fit: Fit, bars: Histogram | None, unit: str) -> None:
@@ -29,8 +30,8 @@ def draw_unrolled(ax: Axes, fit: Fit, bars: Histogram | None, unit: str) -> None
     grid = midpoints(np.linspace(0, TAU, GRID + 1))
     _draw_along_axis(ax, fit, bars, grid, scale)
     ax.set_xlim(0, TAU)
-    ax.set_xticks(_EIGHTHS, _TICKS[unit])
-    label_axes(ax, _angle_label(fit, unit), quantity)
+    ax.set_xticks(EIGHTHS, TICKS[unit])
+    label_axes(ax, angle_label(fit, unit), quantity)
 
 
 def draw_linear(ax: Axes, fit: Fit, bars: Histogram | None) -> None:
@@ -48,7 +49,6 @@ def draw_linear(ax: Axes, fit: Fit, bars: Histogram | None) -> None:
 
 def draw_rose(ax: Axes, fit: Fit, bars: Histogram | None, unit: str) -> None:
     """The radius is the square root of the density, so that a petal's area is its share."""
-    ax = cast(PolarAxes, ax)
     scale, quantity = _vertical_scale(bars, unit)
     grid = midpoints(np.linspace(0, TAU, GRID + 1))
     curves = scale * _component_densities(fit, grid)
@@ -58,21 +58,42 @@ def draw_rose(ax: Axes, fit: Fit, bars: Histogram | None, unit: str) -> None:
         ax.fill_between(_closed(grid, TAU), _closed(steps), color=DATA_COLOUR, lw=0, label="Data")
         _mark_unobserved(ax, bars, grid)
     _draw_curves(ax, fit, _closed(grid, TAU), _closed(curves), root=True)
+    density = curves.sum(axis=1)
+    _frame_rose(ax, fit, density, _ceiling(density, heights), unit, quantity)
 
-    top = _ceiling(curves.sum(axis=1), heights)
-    levels = [level for level in MaxNLocator(5).tick_values(0, top) if 0 < level < 0.8 * top]
+
+def draw_stacked_rose(ax: Axes, fit: Fit, layers: Mapping[int, Histogram], unit: str) -> None:
+    """The bars of each cluster outside those of the one before, so that areas are shares."""
+    scale, quantity = _vertical_scale(None, unit)
+    grid = midpoints(np.linspace(0, TAU, GRID + 1))
+    inner = np.zeros(GRID)
+    for index, bars in layers.items():
+        outer = inner + scale * bars.density[np.searchsorted(bars.edges, grid) - 1]
+        style = component_style(fit, index)
+        radii = _closed(np.sqrt(inner)), _closed(np.sqrt(outer))
+        ax.fill_between(
+            _closed(grid, TAU), *radii, color=style["color"], alpha=0.8, lw=0, label=style["label"]
+        )
+        inner = outer
+    _frame_rose(ax, fit, inner, 1.06 * float(inner.max()), unit, quantity)
+
+
+def _frame_rose(ax: Axes, fit: Fit, density: Vector, top: float, unit: str, quantity: str) -> None:
+    ax = cast(PolarAxes, ax)
+    ticks = MaxNLocator(3 if fit.model.conditional else 5).tick_values(0, top)
+    levels = [level for level in ticks if 0 < level < 0.8 * top]
     ax.set_ylim(0, np.sqrt(top))
     ax.set_yticks(np.sqrt(levels), [f"{level:g}" for level in levels], fontsize="small")
-    ax.set_xticks(_EIGHTHS[:-1], _TICKS[unit][:-1])
+    ax.set_xticks(EIGHTHS[:-1], TICKS[unit][:-1])
     ax.tick_params(axis="x", pad=7)
     # The scale goes in the emptiest eighth of the circle.
-    emptiest = curves.sum(axis=1).reshape(8, -1).max(axis=1).argmin()
+    emptiest = density.reshape(8, -1).max(axis=1).argmin()
     ax.set_rlabel_position(45 * float(emptiest) + 22.5)
     if unit != "radians":  # A compass and a clock both start at the top and run clockwise.
         ax.set_theta_zero_location("N")
         ax.set_theta_direction(-1)
     ax.grid(alpha=0.4)
-    label_axes(ax, f"{_angle_label(fit, unit)}\nRadius: {quantity.lower()}, square-root scale", "")
+    label_axes(ax, f"{angle_label(fit, unit)}\nRadius: {quantity.lower()}, square-root scale", "")
 
 
 def _draw_along_axis(
@@ -130,11 +151,11 @@ def _vertical_scale(bars: Histogram | None, unit: str) -> tuple[float, str]:
     """What turns a density per radian into the plotted quantity, and that quantity's name."""
     per = f"per {unit.removesuffix('s')}"
     if bars is None or bars.daily_total is None:
-        return _RADIANS_IN[unit], f"Density {per}"
-    return bars.daily_total * _RADIANS_IN[unit], f"Count {per} observed"
+        return RADIANS_IN[unit], f"Density {per}"
+    return bars.daily_total * RADIANS_IN[unit], f"Count {per} observed"
 
 
-def _angle_label(fit: Fit, unit: str) -> str:
+def angle_label(fit: Fit, unit: str) -> str:
     if unit == "hours":
         return "Time of day" + (f" ({fit.columns[0]})" if fit.columns else "")
     return f"{column_name(fit, 0, 'Angle')} ({unit})"

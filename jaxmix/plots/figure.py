@@ -1,6 +1,7 @@
 """`plot`: check the input, choose the kind of picture, and frame it."""
 
 import textwrap
+from collections.abc import Mapping
 from typing import Any, cast
 
 import numpy as np
@@ -13,6 +14,7 @@ from jaxmix.fitting import Fit, Selection
 from jaxmix.fitting.inputs import checked_rows
 from jaxmix.plots import histogram
 from jaxmix.plots.density import draw_linear, draw_rose, draw_unrolled
+from jaxmix.plots.regression import draw_cluster_rose, regression_figure
 from jaxmix.plots.scatter import draw_scatter
 from jaxmix.plots.selection import draw_selection
 from jaxmix.plots.style import add_legend
@@ -22,7 +24,9 @@ def plot(
     fit: Fit | Selection,
     data: Any = None,
     *,
+    x: Any = None,
     weights: Any = None,
+    units: Mapping[str, str] | None = None,
     kind: str | None = None,
     ax: Axes | None = None,
     title: str | None = None,
@@ -33,10 +37,14 @@ def plot(
         fit: A fitted model, or a `Selection`, which takes no data and no kind.
         data: Values or `Binned`, as given to `fit`; angles are radians. Counts in time are drawn
             as a rate over the intervals that were observed.
+        x: A regression's covariates, with a row for each row of the data.
         weights: The frequency of each row.
+        units: How to show each covariate: `"radians"`, `"degrees"` or `"hours"` for a circular
+            one, whose values are radians all the same, and any text for a linear one.
         kind: For angles, `"clock"`, `"rose"` or `"histogram"`; the default is a clock for times
             of day and otherwise a rose. Other data has a `"histogram"`, or in two or more
-            dimensions a `"scatter"`.
+            dimensions a `"scatter"`. A regression has `"regression"`, a rose of its clusters and
+            a panel for each covariate, or that `"rose"` alone.
         ax: Axes to draw on, polar for a rose. Without them the figure is new and independent of
             pyplot, so it needs no display and no closing.
         title: Replaces the title, which names the model.
@@ -46,6 +54,8 @@ def plot(
     """
     if not isinstance(fit, Fit | Selection):
         raise InputError(f"plot takes a fit or a selection first; got a {type(fit).__name__}.")
+    if (x is not None or units) and not (isinstance(fit, Fit) and fit.model.conditional):
+        raise InputError("x and units are for the plot of a regression's fit. Leave them out.")
     if isinstance(fit, Fit):
         kind, rows = _choose_kind(fit, kind), _rows(fit, data, weights)
     elif data is None and weights is None and kind is None:
@@ -55,18 +65,26 @@ def plot(
             "a selection's plot shows its scores, and takes no data or kind. "
             "To see the chosen fit, use plot(selection.best, data)."
         )
-    ax = _axes(ax, kind)
     title = describe(fit) if title is None else title
     parts = title.rsplit(": ", 1) if len(title) > 72 else [title]
     heading = [line for part in parts for line in textwrap.wrap(part, 72, max_lines=2)]
+    if isinstance(fit, Fit) and kind == "regression":
+        if ax is not None:
+            raise InputError(
+                "a regression's plot has several panels. Leave out ax, or give kind='rose'."
+            )
+        return regression_figure(fit, rows, x, _unit(fit, kind), units or {}, "\n".join(heading))
 
+    ax = _axes(ax, kind)
     if isinstance(fit, Selection):
         draw_selection(ax, fit)
+    elif fit.model.conditional:
+        draw_cluster_rose(ax, fit, rows, x, _unit(fit, kind))
     elif kind == "scatter":
         heading.append("; ".join(draw_scatter(ax, fit, rows)))
     else:
         bars = None if rows is None else _bars(fit, rows, kind)
-        unit = "hours" if "clock" in (kind, fit.unit) else fit.unit or "radians"
+        unit = _unit(fit, kind)
         if not fit.model.circular:
             draw_linear(ax, fit, bars)
         elif kind == "rose":
@@ -86,8 +104,14 @@ def describe(fit: Fit | Selection) -> str:
     return f"{fit.model.label}, {size} component{'s' * (size > 1)}, n = {fit.n:,.0f}"
 
 
+def _unit(fit: Fit, kind: str) -> str:
+    return "hours" if "clock" in (kind, fit.unit) else fit.unit or "radians"
+
+
 def _choose_kind(fit: Fit, kind: str | None) -> str:
-    if not fit.model.circular:
+    if fit.model.conditional:
+        kinds = ["regression", "rose"]
+    elif not fit.model.circular:
         kinds = ["scatter" if fit.frame.dimension > 1 else "histogram"]
     elif fit.unit in ("clock", "hours"):
         kinds = ["clock", "rose", "histogram"]
@@ -99,7 +123,10 @@ def _choose_kind(fit: Fit, kind: str | None) -> str:
 
 
 def _rows(fit: Fit, data: Any, weights: Any) -> Observations | None:
-    """The data, checked as `fit` checks them, without the rows that say nothing."""
+    """The data, checked as `fit` checks them, without the rows that say nothing.
+
+    Intervals stay, since an empty one was observed; and a regression's rows stay in step with x.
+    """
     if data is None:
         if weights is not None:
             raise InputError("weights belong to rows of data. Give the data too.")
@@ -107,7 +134,7 @@ def _rows(fit: Fit, data: Any, weights: Any) -> Observations | None:
     rows = checked_rows(fit.model, data, weights, fit.frame.dimension)
     if not rows.weights.any():
         raise InputError("Every weight or count is zero, so there are no data to draw.")
-    return rows if rows.upper is not None else rows.take(rows.weights > 0)
+    return rows if rows.upper is not None or fit.model.conditional else rows.take(rows.weights > 0)
 
 
 def _bars(fit: Fit, rows: Observations, kind: str) -> histogram.Histogram:

@@ -8,7 +8,7 @@ from jaxmix.data import Observations
 from jaxmix.fitting import Fit
 from jaxmix.plots.style import column_name, component_marker, component_style, label_axes
 
-_MOST_POINTS = 10_000
+MOST_POINTS = 10_000
 
 
 def draw_scatter(ax: Axes, fit: Fit, rows: Observations | None) -> list[str]:
@@ -20,9 +20,9 @@ def draw_scatter(ax: Axes, fit: Fit, rows: Observations | None) -> list[str]:
     if rows is None:
         points, areas, labels = centres[:0], np.zeros(0), np.zeros(0, int)
     else:
-        if rows.size > _MOST_POINTS:
-            notes.append(f"{_MOST_POINTS:,} of {rows.size:,} rows")
-            rows = rows.take(np.random.default_rng(0).choice(rows.size, _MOST_POINTS, False))
+        if rows.size > MOST_POINTS:
+            notes.append(f"{MOST_POINTS:,} of {rows.size:,} rows")
+            rows = rows.take(np.random.default_rng(0).choice(rows.size, MOST_POINTS, False))
         points, weights = np.asarray(rows.values).T, np.asarray(rows.weights)
         labels = fit.predict(points)
         areas = np.clip(weights / weights.mean(), 0.2, 10) * (14 if rows.size < 2000 else 4)
