@@ -25,6 +25,7 @@ from jaxmix.plots.scatter import MOST_POINTS
 from jaxmix.plots.style import component_marker, component_style, label_axes
 
 _CURVE_POINTS = 320
+_EVEN = 0.2  # Below this mean resultant length, angles have no typical direction of their own.
 
 
 class Covariate(NamedTuple):
@@ -64,7 +65,7 @@ def regression_figure(
     """A rose of the clusters, if there are data, and a panel for each covariate."""
     columns, clusters = _prepare(fit, rows, x, units)
     weights = np.asarray(clusters.rows.weights) if clusters else np.ones(len(columns[0].values))
-    held = {column.name: column.typical(weights) for column in columns}
+    held = _held(fit, columns, weights)
 
     first = int(clusters is not None)
     panels = first + len(columns)
@@ -150,6 +151,28 @@ def _columns(x: Covariates, units: Mapping[str, str]) -> list[Covariate]:
     return columns
 
 
+def _held(fit: Fit, columns: list[Covariate], weights: Vector) -> dict[str, float]:
+    """Typical values. An angle that is spread evenly is held where its effect is most average."""
+    held = {column.name: column.typical(weights) for column in columns}
+    levels = (np.arange(_CURVE_POINTS) + 0.5) / _CURVE_POINTS
+    for name, values, circular, _ in columns:
+        if circular and abs(weights @ np.exp(1j * values)) < _EVEN * weights.sum():
+            angles = np.quantile(values, levels, weights=weights, method="inverted_cdf")
+            directions = _directions(fit, held, name, angles)
+            nearness = np.cos(directions - np.angle(np.exp(1j * directions).sum(0)))
+            held[name] = float(
+                angles[(nearness @ fit.params["weights"][: nearness.shape[1]]).argmax()]
+            )
+    return held
+
+
+def _directions(
+    fit: Fit, held: Mapping[str, float], name: str, along: Vector
+) -> Float[np.ndarray, "points components"]:
+    fixed = {other: np.full_like(along, value) for other, value in held.items()}
+    return fit.directions(fixed | {name: along})
+
+
 def _draw_rose(ax: Axes, fit: Fit, clusters: Clusters, unit: str) -> None:
     rows, weights = clusters.rows, np.asarray(clusters.rows.weights)
     layers = {}
@@ -170,7 +193,8 @@ def _draw_rose(ax: Axes, fit: Fit, clusters: Clusters, unit: str) -> None:
 def _draw_points(ax: Axes, fit: Fit, column: Covariate, clusters: Clusters) -> None:
     weights = np.asarray(clusters.rows.weights)
     shown = np.random.default_rng(0).permutation(len(weights))[:MOST_POINTS]
-    areas = np.clip(weights / weights.mean(), 0.2, 10) * (14 if len(weights) < 2000 else 4)
+    few = len(weights) < 2000
+    areas = np.clip(weights / weights.mean(), 0.2, 10) * (14 if few else 4)
     for index in range(len(fit.params["weights"])):
         mine = shown[clusters.labels[shown] == index]
         ax.scatter(
@@ -181,6 +205,7 @@ def _draw_points(ax: Axes, fit: Fit, column: Covariate, clusters: Clusters) -> N
             marker=component_marker(index),
             alpha=0.5,
             linewidths=0,
+            zorder=3 if few else 1,  # A curve may hide part of a crowd, but no one of a few.
         )
 
 
@@ -189,9 +214,8 @@ def _draw_curves(
 ) -> None:
     low, high = (0, TAU) if column.circular else (column.values.min(), column.values.max())
     along = np.linspace(low, high, _CURVE_POINTS)
-    x = {name: np.full_like(along, value) for name, value in held.items()} | {column.name: along}
     halo = [withStroke(linewidth=4, foreground="white")]
-    for index, curve in enumerate(fit.directions(x).T):
+    for index, curve in enumerate(_directions(fit, held, column.name, along).T):
         colour = component_style(fit, index)["color"]
         ax.plot(*broken_at_the_cut(along, curve), color=colour, linewidth=2, path_effects=halo)
     others = [f"{c.name} = {c.written(held[c.name])}" for c in columns if c is not column]
