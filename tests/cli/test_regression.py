@@ -9,8 +9,6 @@ from numpy.testing import assert_allclose
 
 import jaxmix as jm
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
-
 PLAIN = "fit wind.csv --model von-mises --column direction --unit degrees"
 FIT = PLAIN + " --circular hour:hours --linear speed"
 MU, BETA = np.array([1.0, 4.0]), np.array([[0.2, -0.1, 0.05], [-0.1, 0.2, -0.04]])

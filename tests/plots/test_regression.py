@@ -6,8 +6,6 @@ from numpy.testing import assert_allclose
 
 import jaxmix as jm
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
-
 TURN = 2 * np.pi
 RNG = np.random.default_rng(0)
 HOUR, SPEED, LABELS = RNG.uniform(0, TURN, 301), RNG.uniform(-4, 4, 301), np.arange(301) % 2
