@@ -5,8 +5,9 @@ import shutil
 import tempfile
 from pathlib import Path
 
-import jax
 import pytest
+
+import jaxmix as jm
 
 
 def pytest_configure(config):
@@ -15,8 +16,7 @@ def pytest_configure(config):
         cache = tempfile.mkdtemp(prefix="jaxmix-test-cache-")
         config.add_cleanup(lambda: shutil.rmtree(cache, ignore_errors=True))
         os.environ["JAXMIX_CACHE_DIR"] = cache
-    jax.config.update("jax_compilation_cache_dir", os.environ["JAXMIX_CACHE_DIR"])
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+    jm.configure()
 
 
 @pytest.fixture(scope="session")

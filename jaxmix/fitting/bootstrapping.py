@@ -48,7 +48,9 @@ Replicate = tuple[Params, Params, Bool[Array, ""]]
 def _estimate(data: Observations, setting: _Setting) -> Replicate:
     probe, model, frame = setting.probe, setting.probe.model, setting.probe.frame
     likelihood = Likelihood.of(model, data, frame, nodes=setting.nodes, fused=probe.fused)
-    found = refit(criterion_for(likelihood, data, setting.moments), setting.start, likelihood.total)
+    found = refit(
+        criterion_for(likelihood, data, setting.moments), setting.start, likelihood.total, 1e-6
+    )
 
     def held(raw: Raw) -> Float[Array, "k n"]:
         return probe.weights * jax.nn.softmax(probe.log_joint(raw), 0)[: model.components]

@@ -26,7 +26,8 @@ def _fold(
     exposure = None if data.exposure is None else data.exposure - held_out.exposure
     rest = dataclasses.replace(data, weights=data.weights - held_out.weights, exposure=exposure)
     training, test = likelihood.reweighted(rest), likelihood.reweighted(held_out.on(data))
-    found = refit(training, start, training.total)
+    # The held-out score has a slope at the optimum, so it needs the estimate to more digits.
+    found = refit(training, start, training.total, 1e-9)
     return found, test.log_likelihood(found.raw)
 
 

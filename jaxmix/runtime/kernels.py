@@ -55,10 +55,10 @@ class Kernel:
     """A function with its static arguments bound, which takes a flat list of arrays."""
 
     def __init__(
-        self, function: Callable[..., Any], structure: Any, static: tuple, shapes: tuple
+        self, function: Callable[..., Any], structure: Any, static: tuple, options: tuple
     ) -> None:
         self._function, self._structure, self._static = function, structure, static
-        self._options = _options(function, shapes)
+        self._options = dict(options)
         self._like: Any = None  # a tree like the result, known once traced
         self._compiling = threading.Lock()
         self._compiled: Callable[..., Any] | None = None
@@ -111,9 +111,10 @@ def _joined(structure: Any, static: tuple, arrays: Any) -> Any:
 
 @functools.lru_cache(maxsize=512)
 def _kernel(
-    function: Callable[..., Any], structure: Any, static: tuple, shapes: tuple, x64: bool
+    function: Callable[..., Any], structure: Any, static: tuple, options: tuple, *_: Any
 ) -> Kernel:
-    return Kernel(function, structure, static, shapes)
+    """The arguments past `options` only tell kernels apart."""
+    return Kernel(function, structure, static, options)
 
 
 _lookup = threading.Lock()
@@ -124,5 +125,6 @@ def call(function: Callable[..., Any], *args: Any) -> Any:
     arrays, structure, static = _split(args)
     shapes = tuple((array.shape, array.dtype) for array in arrays)
     with _lookup:
-        kernel = _kernel(function, structure, static, shapes, jax.enable_x64.value)
+        options = tuple(_options(function, shapes).items())
+        kernel = _kernel(function, structure, static, options, shapes, jax.enable_x64.value)
     return kernel(arrays)

@@ -14,8 +14,6 @@ from jaxmix.solvers.executor import once
 from jaxmix.solvers.newton import spectrum
 from jaxmix.solvers.objective import Criterion, Scalar
 
-_TOLERANCE = 1e-6  # in the log-likelihood, which is 0.1% of a standard error
-
 
 class Anchor(NamedTuple):
     """Where refits start, and the inverse Hessian that they start with."""
@@ -42,9 +40,10 @@ def anchor(raw: Raw, hessian: Float[Array, "p p"] | None, total: Scalar) -> Anch
     return Anchor(raw + offset / math.sqrt(len(raw)), vectors / sizes @ vectors.T)
 
 
-def refit(criterion: Criterion, start: Anchor, total: Scalar) -> Refit:
+def refit(criterion: Criterion, start: Anchor, total: Scalar, tolerance: float) -> Refit:
+    """To within `tolerance` in the log-likelihood, or its square root in standard errors."""
     solver = BFGS()
-    state = solver.resume(start.raw, start.inverse, jnp.maximum(_TOLERANCE / total, 1e-17))
+    state = solver.resume(start.raw, start.inverse, jnp.maximum(tolerance / total, 1e-17))
     state = solver.run(criterion, state, 200 + 20 * len(start.raw))
     flaw, _ = criterion.inspect(state.raw, thorough=True)
     return Refit(

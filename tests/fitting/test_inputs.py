@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxmix as jm
 from jaxmix.families import BUILT_IN
-from jaxmix.fitting import inputs, packing
+from jaxmix.fitting import inputs
+from jaxmix.fitting.sample import prepare
 from tests.families.oracles import TAU, each_family
 
 MODEL = jm.Mixture(jm.VonMises(), 2)
@@ -138,7 +139,7 @@ def test_bad_calls(call, cause):
 
 
 def packed(model, data, weights=None):
-    return packing.packed(model, packing.informative(inputs.checked_rows(model, data, weights)))
+    return prepare(model, data, weights).packed
 
 
 @pytest.mark.parametrize("family", **each_family(BUILT_IN))
