@@ -27,6 +27,7 @@ if TYPE_CHECKING:
         Bootstrap,
         Correlations,
         Fit,
+        Ranking,
         RatioTest,
         Selection,
         adjusted_rand_index,
@@ -37,11 +38,12 @@ if TYPE_CHECKING:
         fit,
         influence,
         likelihood_ratio_test,
+        rank,
         select,
         simulate,
     )
     from jaxmix.io import counts_in_time, load, save
-    from jaxmix.models import Degeneracy, Mixture, register
+    from jaxmix.models import Degeneracy, LatentCurve, Mixture, register
     from jaxmix.models.numpyro import to_numpyro
     from jaxmix.plots import plot
     from jaxmix.runtime import configure
@@ -63,9 +65,11 @@ __all__ = [
     "InputError",
     "JaxmixWarning",
     "KatoJones",
+    "LatentCurve",
     "LogNormal",
     "Mixture",
     "Moments",
+    "Ranking",
     "RatioTest",
     "Selection",
     "SineSkewedVonMises",
@@ -87,6 +91,7 @@ __all__ = [
     "likelihood_ratio_test",
     "load",
     "plot",
+    "rank",
     "register",
     "save",
     "select",

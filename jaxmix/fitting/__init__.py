@@ -7,6 +7,7 @@ from jaxmix.fitting.correlation import Correlations, correlations
 from jaxmix.fitting.estimate import fit
 from jaxmix.fitting.evaluate import simulate
 from jaxmix.fitting.intervals import Bootstrap
+from jaxmix.fitting.ranking import Ranking, rank
 from jaxmix.fitting.ratio_test import RatioTest, likelihood_ratio_test
 from jaxmix.fitting.result import Fit
 from jaxmix.fitting.selection import Selection, select
@@ -16,6 +17,7 @@ __all__ = [
     "Bootstrap",
     "Correlations",
     "Fit",
+    "Ranking",
     "RatioTest",
     "Selection",
     "adjusted_rand_index",
@@ -26,6 +28,7 @@ __all__ = [
     "fit",
     "influence",
     "likelihood_ratio_test",
+    "rank",
     "select",
     "simulate",
 ]

@@ -16,7 +16,7 @@ from jaxmix.runtime import Runner
 from jaxmix.solvers import finish, refit
 from jaxmix.solvers.candidates import Candidates
 from jaxmix.solvers.executor import once
-from jaxmix.solvers.likelihood import PROBES, Likelihood
+from jaxmix.solvers.likelihood import SIGNATURE, Likelihood
 from jaxmix.solvers.moments import Moments
 from jaxmix.solvers.problem import Problem, pose
 
@@ -31,7 +31,7 @@ class Visit(NamedTuple):
 @once
 def _candidate(likelihood: Likelihood, params: Params) -> Candidates:
     zero, raw = jnp.zeros((), jnp.int32), likelihood.model.to_raw(params, likelihood.frame)
-    return Candidates(raw, raw[0], zero, jnp.zeros(PROBES), zero > 0, zero, zero + 1, zero)
+    return Candidates(raw, raw[0], zero, jnp.zeros(SIGNATURE), zero > 0, zero, zero + 1, zero)
 
 
 @once

@@ -37,16 +37,20 @@ def _moment_table(criterion: MomentError, raw: Raw) -> tuple[Array, Array, Array
     return criterion.empirical.T, criterion.fitted(raw).T, criterion.loss(raw)
 
 
-def assemble(run: Runner, sample: Sample, problem: Problem, outcome: Outcome, nodes: int) -> Fit:
-    model, frame = problem.likelihood.model, jax.tree.map(np.array, problem.likelihood.frame)
+def assemble(
+    run: Runner, model: Model, sample: Sample, problem: Problem, outcome: Outcome, nodes: int
+) -> Fit:
+    frame = jax.tree.map(np.array, problem.likelihood.frame)
     found, unraced = outcome.optima, int(outcome.unraced)
-    stacked, derived, masses = run.call(_describe, model, frame, found.raw)
-    derived = {name: np.array(value) for name, value in derived.items()}
+    stacked, derived, masses = run.call(_describe, problem.likelihood.model, frame, found.raw)
+    derived = {name: np.array(value) for name, value in model.narrowed(derived).items()}
     if "modes" in derived:
         derived["modes"] = derived["modes"][np.isfinite(derived["modes"])]
 
     def params(i: int) -> Arrays:
-        return {name: np.array(stacked[name][i]) for name in [*model.constraints, "weights"]}
+        return model.narrowed(
+            {name: np.array(stacked[name][i]) for name in [*model.constraints, "weights"]}
+        )
 
     optima = tuple(
         Optimum(
@@ -86,14 +90,19 @@ def assemble(run: Runner, sample: Sample, problem: Problem, outcome: Outcome, no
         bootstrap=None,
         log_likelihood=optima[0].log_likelihood,
         n=float(problem.likelihood.total),
-        n_parameters=found.raw.shape[1],
+        n_parameters=model.free_parameters(frame),
         converged=optima[0].converged,
         gradient_norm=float(outcome.best.gradient_norm),
         iterations=int(found.steps[0]),
         optima=optima,
         starts=Starts(total, total - failed - int(found.starts.sum()), failed, unraced),
         moments=table,
-        warnings=(*unnormalised(masses), *notices, *days.dispersion_doubts(dispersion)),
+        warnings=(
+            *unnormalised(masses),
+            *model.remarks(frame),
+            *notices,
+            *days.dispersion_doubts(dispersion),
+        ),
         unit=None,
         columns=None,
         design=sample.design,

@@ -109,6 +109,8 @@ def estimate(
     columns = sample.columns if options.columns is None else tuple(options.columns)
     if columns is not None and len(columns) != dimension:
         raise InputError(f"Give {dimension} names in columns; got {len(columns)}.")
+    model.check_form(sample.rows)
+    model.check_values(sample.rows, columns or [str(j) for j in range(dimension)])
     width = dimension if sample.design is None else len(sample.design.terms)
     given = None if options.init is None else inputs.checked_init(model, options.init, width)
     starts = checked_starts(options.starts, model, has_own=given is not None)
@@ -116,12 +118,16 @@ def estimate(
     if moments is not None:
         _check_moments(moments, model, sample.packed)
 
-    settings: dict[str, Any] = {"starts": starts, "given": given, "smaller": smaller}
+    settings: dict[str, Any] = {
+        "starts": starts,
+        "given": given,
+        "smaller": smaller and model.widened(smaller),
+    }
     settings |= {"solver": options.solver, "raced": options.race}
     problem, outcome, nodes, doubts = _search(
         run, model, sample.packed, moments, seed_key(options.seed), settings
     )
-    result = assemble(run, sample, problem, outcome, nodes)
+    result = assemble(run, model, sample, problem, outcome, nodes)
     doubts += verdict(result.optima[0], result.starts, searched=starts > 0)
     notices = (*sample.notices, *doubts, *result.warnings)
     unit = options.unit or (None if sample.rows.exposure is None else "clock")
@@ -164,7 +170,7 @@ def _search(
     """Search, and search again where the precision or the quadrature proves too coarse."""
     nodes = packing.quadrature_nodes(model, data)
     while True:
-        problem = run.keep(pose, model, data, moments, nodes, run.fused)
+        problem = run.keep(pose, model.for_kernels(), data, moments, nodes, run.fused)
         outcome = search(run, problem, key, **settings)
         best = outcome.best.candidate
         if not (best.starts > 0 and np.isfinite(best.loss)):

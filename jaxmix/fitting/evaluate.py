@@ -39,8 +39,10 @@ def _in_batches(model: Model, params: Arrays, frame: Frame, rows: Observations) 
     parts = []
     for first in range(0, rows.size, step):
         part = rows.take(slice(first, first + step))
-        values, kind = Runner().call(_log_joint, model, params, frame, part.padded(size, np))
-        parts.append(values.T[: part.size])
+        values, kind = Runner().call(
+            _log_joint, model.for_kernels(), model.widened(params), frame, part.padded(size, np)
+        )
+        parts.append(values.T[: part.size, : len(params["weights"])])
     return np.concatenate(parts), kind
 
 

@@ -196,6 +196,7 @@ def checked_params(model: Model, params: Any, dimension: int | None = None) -> A
     """One set of parameters in range, with weights that sum to one."""
     check_model(model)
     names = [*model.constraints, "weights"]
+    params = model.completed(dict(params)) if isinstance(params, Mapping) else params
     if not isinstance(params, Mapping) or set(params) != set(names):
         found = (
             ", ".join(map(str, params)) if isinstance(params, Mapping) else type(params).__name__
@@ -205,12 +206,13 @@ def checked_params(model: Model, params: Any, dimension: int | None = None) -> A
         )
     arrays = {name: numbers_of(params[name], f"values of {name}") for name in names}
     classes = model.components + model.background
+    dimension = dimension or next(
+        (v.shape[-1] for v in reversed(arrays.values()) if v.ndim == 2), 1
+    )
     for name, constraint in model.constraints.items():
-        value = arrays[name]
-        if len(model.shapes(1)[name]) > 1:
-            value = arrays[name] = value[:, None] if value.ndim == 1 else value
-            dimension = dimension or (value.shape[-1] if value.ndim else 1)
-        shape = model.shapes(dimension or 1)[name]
+        value, shape = arrays[name], model.shapes(dimension)[name]
+        if value.ndim == 1 and shape[1:] == (1,):
+            value = arrays[name] = value[:, None]
         if value.shape != shape:
             raise InputError(f"{name} must have shape {shape}; got {value.shape}.")
         if not (np.isfinite(value) & constraint.allows(value)).all():
@@ -227,7 +229,7 @@ def checked_params(model: Model, params: Any, dimension: int | None = None) -> A
 
 
 def checked_init(model: Model, init: Any, dimension: int) -> Arrays:
-    """One set of parameters, a list of them, or a stack, as a stack."""
+    """One set of parameters, a list of them, or a stack, as a stack for `model.for_kernels()`."""
     if isinstance(init, Mapping) and numbers_of(init.get("weights"), "weights").ndim == 2:
         stack = {name: numbers_of(init[name], f"values of {name}") for name in init}
         count = len(stack["weights"])
@@ -239,5 +241,5 @@ def checked_init(model: Model, init: Any, dimension: int) -> Arrays:
                 )
         init = [{name: values[i] for name, values in stack.items()} for i in range(count)]
     several = init if isinstance(init, list | tuple) and init else [init]
-    sets = [checked_params(model, params, dimension) for params in several]
+    sets = [model.widened(checked_params(model, params, dimension)) for params in several]
     return {name: np.stack([params[name] for params in sets]) for name in sets[0]}

@@ -100,13 +100,15 @@ def likelihood_ratio_test(
     def replicate(index: int) -> float:
         data_seed, search_seed = resampling.generator(seed, index).integers(2**63, size=2).tolist()
         own, key = simulated(index, data_seed), seed_key(search_seed)
-        problem = quiet.keep(pose, model, own, None, null.nodes, run.fused)
+        problem = quiet.keep(pose, model.for_kernels(), own, None, null.nodes, run.fused)
         first = search(quiet, problem, key, starts=starts)
         if first.best.candidate.flaw or not np.isfinite(first.log_likelihoods[0]):
             return np.nan
         smaller = quiet.call(_params, problem.likelihood, first.best.candidate.raw)
-        problem = quiet.keep(pose, larger, own, None, alternative.nodes, run.fused)
-        second = search(quiet, problem, key, starts=starts, smaller=smaller)
+        problem = quiet.keep(pose, larger.for_kernels(), own, None, alternative.nodes, run.fused)
+        second = search(
+            quiet, problem, key, starts=starts, smaller=larger.widened(model.narrowed(smaller))
+        )
         return _statistic(
             first.log_likelihoods[0], second.log_likelihoods[0], second.best.candidate.flaw
         )

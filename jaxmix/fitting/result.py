@@ -28,7 +28,7 @@ class Optimum(NamedTuple):
         starts: How many starts ran to the end there. The race favours good optima, so this is no
             hit rate.
         hit_rate: The share of the unraced starts that ended there, or NaN if there were none.
-        flaw: Why it is degenerate: "spike", "empty", "runaway" or "duplicate". Otherwise None.
+        flaw: Why it is degenerate: "spike", "empty", "runaway", "duplicate" or "hairpin".
     """
 
     log_likelihood: float

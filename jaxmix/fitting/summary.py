@@ -44,13 +44,9 @@ def _estimates(fit: "Fit") -> str:
         return [*cells, direction(estimates[name][index], fit.unit)] if place else cells
 
     rows = [["", *columns]]
-    for heading, entries in model.layout({name: v.shape for name, v in estimates.items()}):
-        rows.append([heading])
-        for name, index in entries:
-            label = {"weights": "weight", "modes": "mode"}.get(name, name.rpartition(".")[2])
-            if len(index) > 1 and (fit.design or estimates[name].shape[-1] > 1):
-                label += f"[{names[index[-1]] if names else index[-1]}]"
-            rows.append(row(label, name, index))
+    shapes = {name: values.shape for name, values in estimates.items()}
+    for heading, entries in model.layout(shapes, names or [str(j) for j in range(fit.frame.width)]):
+        rows += [[heading], *(row(*entry) for entry in entries)]
     notes = [f"Bootstrap: {fit.bootstrap.heading()}."] if fit.bootstrap else []
     if fit.design and fit.design.standardized and fit.design.linear:
         notes.append("The linear covariates were standardised.")

@@ -103,7 +103,7 @@ def errors(
 
     def undetermined(jacobian: Float[np.ndarray, "... p"]) -> np.ndarray:
         parts = (jacobian @ basis) ** 2
-        return ~(parts[..., ~regular].sum(-1) <= _INVOLVED**2 * parts.sum(-1))
+        return ~(parts[..., ~regular].sum(-1) <= _INVOLVED**2 * parts.sum(-1) + 1e-26)
 
     def carried(jacobians: Arrays, missing: dict[str, np.ndarray]) -> Errors:
         def error(name: str, spread: Float[np.ndarray, "p p"]) -> np.ndarray:
@@ -113,7 +113,7 @@ def errors(
         spreads = covariance, covariance @ products @ covariance
         return Errors(*({name: error(name, spread) for name in jacobians} for spread in spreads))
 
-    # The mixture's modes come padded, and the estimates say how many there are.
+    # Kernels may leave spare room along the first axis.
     own, derived = (
         {name: found[name][: len(value)] for name, value in values.items()}
         for found, values in zip(

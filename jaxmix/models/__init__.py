@@ -8,11 +8,13 @@ from jaxmix.models.catalogue import (
     register,
     restore_model,
 )
+from jaxmix.models.curve import LatentCurve
 from jaxmix.models.degeneracy import Degeneracy
 from jaxmix.models.mixture import Mixture
 
 __all__ = [
     "Degeneracy",
+    "LatentCurve",
     "Mixture",
     "Model",
     "build_model",

@@ -1,7 +1,8 @@
 """What the solvers and the search need from a model."""
 
 import abc
-from typing import Literal
+from collections.abc import Sequence
+from typing import Any, Literal
 
 import equinox as eqx
 import jax
@@ -12,12 +13,13 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, PyTree
 from jaxmix.data import Frame, Observations
 from jaxmix.data.supports import ENDS, Support, contains
 from jaxmix.data.terms import Terms
+from jaxmix.errors import InputError, Notice
 from jaxmix.families.base import Features, Params, Raw, Working
 from jaxmix.families.constraints import Constraint
 from jaxmix.numerics import log_sum_exp
 
-Section = tuple[str, list[tuple[str, tuple[int, ...]]]]
-"""A heading, and the name and index of each entry under it."""
+Section = tuple[str, list[tuple[str, str, tuple[int, ...]]]]
+"""A heading, and for each entry under it a label, the name of its array and its index there."""
 
 
 class Rows(eqx.Module):
@@ -117,8 +119,11 @@ class Model(eqx.Module):
         return self.circular and name.rpartition(".")[2] in ("mode", "modes")
 
     @abc.abstractmethod
-    def layout(self, shapes: dict[str, tuple[int, ...]]) -> list[Section]:
-        """How a summary groups the entries of the parameters and derived quantities."""
+    def layout(self, shapes: dict[str, tuple[int, ...]], names: Sequence[str]) -> list[Section]:
+        """How a summary groups the entries of the parameters and derived quantities.
+
+        `names` are those of the columns, or of a regression's terms.
+        """
 
     def covers(self, data: Observations) -> Bool[Array, " n"]:
         """Which rows are possible. Takes NumPy arrays too."""
@@ -222,6 +227,56 @@ class Model(eqx.Module):
         thorough: bool,
     ) -> Int[Array, ""]:
         """A `Flaw`. Unless `thorough`, only those that inflate the likelihood need be found."""
+
+    # What the host checks and reports.
+
+    def check_form(self, data: Observations) -> None:
+        """Raise unless the model takes data of this shape and kind."""
+        if len(data.values) > 1 and not self.multivariate:
+            raise InputError(f"{self.name} takes one column; got {len(data.values)}.")
+
+    def check_values(self, data: Observations, names: Sequence[str]) -> None:
+        """Raise if these values, with these names for their columns, cannot be fitted."""
+
+    def completed(self, params: dict[str, Any]) -> dict[str, Any]:
+        """A user's parameters, with any that follow from the others."""
+        return params
+
+    def free_parameters(self, frame: Frame) -> int:
+        return self.size(frame)
+
+    def remarks(self, frame: Frame) -> list[Notice]:
+        """What the reader of any fit of this model should know."""
+        return []
+
+    # Solutions of equal likelihood.
+
+    @property
+    def has_preference(self) -> bool:
+        """Whether different parameters can give one distribution, beyond a change of labels."""
+        return False
+
+    def preference(self, raw: Raw, frame: Frame) -> Float[Array, ""]:
+        """Of solutions with equal likelihood, the one where this is least wins."""
+        return jnp.zeros_like(raw[0])
+
+    def has_ridge(self, frame: Frame) -> Bool[Array, ""]:
+        """Whether such solutions form a continuum, along which `preference` varies."""
+        return jnp.array(False)
+
+    # Sharing kernels between sizes.
+
+    def for_kernels(self) -> "Model":
+        """An equal model, whose arrays may have spare room at the end of their first axis."""
+        return self
+
+    def widened(self, params: dict[str, Any]) -> dict[str, Any]:
+        """NumPy parameters of this model or a smaller one, as `for_kernels` takes them."""
+        return params
+
+    def narrowed(self, quantities: dict[str, Any]) -> dict[str, Any]:
+        """What `for_kernels` gave, without the spare room."""
+        return quantities
 
     # Optional fast paths.
 

@@ -8,25 +8,35 @@ from jaxmix.errors import InputError
 from jaxmix.families import BUILT_IN, CircularRegression, Family
 from jaxmix.models.arrangement import check_family
 from jaxmix.models.base import Model
+from jaxmix.models.curve import LatentCurve
 from jaxmix.models.degeneracy import Degeneracy
 from jaxmix.models.mixture import Mixture
 
 _BUILT_IN = {family.name: family for family in BUILT_IN}
+CURVES = {"linear-curve": 1, "quadratic-curve": 2}
+"""The degree of each latent curve that has a name."""
+_CURVE_OPTIONS = ("components", "degree", "knots", "variances", "reverse", "flow_speed")
 _registered: dict[tuple[str, str], Family] = {}
 
 
 def model_names() -> list[str]:
-    return list(_BUILT_IN)
+    return [*_BUILT_IN, *CURVES]
 
 
 def _built_in(name: str) -> Family:
     if name not in _BUILT_IN:
-        raise InputError(f"There is no model named {name!r}. Use one of: {', '.join(_BUILT_IN)}.")
+        raise InputError(
+            f"There is no model named {name!r}. Use one of: {', '.join(model_names())}."
+        )
     return _BUILT_IN[name]
 
 
 def build_model(name: str, components: int, background: bool = False, links: int = 0) -> Model:
     """With one or two `links`, a regression whose errors have the named family."""
+    if name in CURVES:
+        if background or links:
+            raise InputError(f"{name} takes no background and no covariates. Leave them out.")
+        return LatentCurve(components, CURVES[name])
     family = _built_in(name)
     return Mixture(CircularRegression(family, links) if links else family, components, background)
 
@@ -75,6 +85,13 @@ def _restore_family(description: dict[str, Any], families: Sequence[Family]) -> 
 
 
 def describe_model(model: Model) -> dict[str, Any]:
+    if isinstance(model, LatentCurve):
+        options = {name: getattr(model, name) for name in _CURVE_OPTIONS}
+        return {
+            "kind": "latent-curve",
+            **options,
+            "degeneracy": dataclasses.asdict(model.degeneracy),
+        }
     assert isinstance(model, Mixture)
     pairs = zip(model.families, model.counts, strict=True)
     return {
@@ -87,6 +104,9 @@ def describe_model(model: Model) -> dict[str, Any]:
 
 def restore_model(description: dict[str, Any], families: Sequence[Family] = ()) -> Model:
     """`families` are the user's own, beside those that were registered."""
+    if description["kind"] == "latent-curve":
+        options = {name: description[name] for name in _CURVE_OPTIONS}
+        return LatentCurve(**options, degeneracy=Degeneracy(**description["degeneracy"]))
     if description["kind"] != "mixture":
         raise InputError(f"This version has no model of the kind {description['kind']!r}.")
     parts = description["families"]

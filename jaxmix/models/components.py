@@ -163,24 +163,25 @@ class Components(Model):
         mixing = params["weights"]
         return self._joined(runs) | {"weights": mixing.at[: self.components].set(mixing[order])}
 
-    def layout(self, shapes: dict[str, tuple[int, ...]]) -> list[Section]:
+    def layout(self, shapes: dict[str, tuple[int, ...]], names: Sequence[str]) -> list[Section]:
+        suffixes = [f"[{name}]" * (self.conditional or len(names) > 1) for name in names]
         sections: list[Section] = []
         for family, count in zip(self.families, self.counts, strict=True):
             prefix = self._key(family, "")
             own = [
-                name
-                for name in shapes
-                if name.startswith(prefix) and name not in ("weights", "modes")
+                key for key in shapes if key.startswith(prefix) and key not in ("weights", "modes")
             ]
             for k in range(count):
                 entries = [
-                    (name, (k, *rest)) for name in own for rest in np.ndindex(shapes[name][1:])
+                    (key.removeprefix(prefix) + "".join(suffixes[j] for j in rest), key, (k, *rest))
+                    for key in own
+                    for rest in np.ndindex(shapes[key][1:])
                 ]
                 heading = f"component {len(sections)}" + f" ({family.name})" * bool(prefix)
-                sections.append((heading, [("weights", (len(sections),)), *entries]))
+                sections.append((heading, [("weight", "weights", (len(sections),)), *entries]))
         if self.background:
-            sections.append(("uniform", [("weights", (self.components,))]))
-        if modes := [("modes", index) for index in np.ndindex(shapes.get("modes", (0,)))]:
+            sections.append(("uniform", [("weight", "weights", (self.components,))]))
+        if modes := [("mode", "modes", index) for index in np.ndindex(shapes.get("modes", (0,)))]:
             sections.append(("mixture", modes))
         return sections
 

@@ -18,6 +18,7 @@ class Flaw(enum.IntEnum):
     EMPTY = 2
     RUNAWAY = 3
     DUPLICATE = 4
+    HAIRPIN = 5
 
 
 DESCRIPTIONS = {
@@ -25,6 +26,7 @@ DESCRIPTIONS = {
     "empty": "a component holds almost no observations",
     "runaway": "a parameter runs away to the limit of its range",
     "duplicate": "one component repeats another",
+    "hairpin": "the curve is folded into a hairpin, so the order of its clusters means nothing",
 }
 
 
@@ -40,12 +42,15 @@ class Degeneracy(eqx.Module):
             observations that they hold is below this.
         max_predictor: A regression whose xᵀβ has a larger root mean square has run away: its link
             is then flat, except for a step where xᵀβ changes sign.
+        max_detour: A latent curve is a hairpin if its arc between two neighbouring centres is more
+            than this many times their distance, in units of σ.
     """
 
     min_count: float = eqx.field(static=True, default=2.5)
     max_share: float = eqx.field(static=True, default=0.95)
     min_distance: float = eqx.field(static=True, default=0.005)
     max_predictor: float = eqx.field(static=True, default=20.0)
+    max_detour: float = eqx.field(static=True, default=1.5)
 
     def __check_init__(self) -> None:
         if not (self.min_count >= 0 and 0 < self.max_share <= 1 and 0 <= self.min_distance < 1):
@@ -54,6 +59,8 @@ class Degeneracy(eqx.Module):
                 f"{self.min_count}, {self.max_share} and {self.min_distance}."
             )
 
+        if not 1 < self.max_detour < math.inf:
+            raise InputError(f"max_detour must be above 1 and finite; got {self.max_detour}.")
         if not 0 < self.max_predictor < math.inf:
             raise InputError(f"max_predictor must be above 0 and finite; got {self.max_predictor}.")
 

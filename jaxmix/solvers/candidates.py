@@ -14,7 +14,8 @@ class Candidates(eqx.Module):
     """A place whose `starts` is zero is vacant.
 
     Attributes:
-        signature: The log-density at a few rows, which tells equally good solutions apart.
+        signature: The log-density at a few rows, which tells equally good solutions apart, and
+            last the model's `preference`, which chooses among those that are the same.
         unraced: How many of `starts` belong to the random share that no round could drop.
     """
 
@@ -50,10 +51,19 @@ def distinct(candidates: Candidates, keep: int) -> Candidates:
 
     same = jnp.abs(c.loss[:, None] - c.loss) <= loss_tolerance * (1 + jnp.abs(c.loss))
     same &= kind[:, None] == kind
-    for column in c.signature.T:
+    for column in c.signature.T[:-1]:
         same &= jnp.abs(column[:, None] - column) <= signature_tolerance
     leader = jnp.where(same, index, index[:, None]).min(-1)
     leader = jax.lax.fori_loop(0, 10, lambda _, to: to[to], leader)
+    preference = jnp.nan_to_num(c.signature[:, -1])
+    preferred = (
+        preference <= jnp.full_like(preference, math.inf).at[leader].min(preference)[leader] + 1e-3
+    )
+    leader = (
+        jnp.full_like(index, len(index) - 1)
+        .at[leader]
+        .min(jnp.where(preferred, index, len(index) - 1))[leader]
+    )
     counts = jnp.where(kind < 2, jnp.stack([c.starts, c.unraced]), 0)
     starts, unraced = jnp.zeros_like(counts).at[:, leader].add(counts)
     c = eqx.tree_at(

@@ -112,8 +112,7 @@ def solve(
         nodes: Quadrature nodes for each bin, where its probability has no closed form.
     """
     observations = Observations.of(data, weights)
-    if len(observations.values) > 1 and not model.multivariate:
-        raise InputError(f"{model.name} takes one column; got {len(observations.values)}.")
+    model.check_form(observations)
     if model.conditional != isinstance(x, Covariates) or (
         x is not None and len(x) != observations.size
     ):

@@ -13,12 +13,17 @@ from jaxmix.solvers.bfgs import BFGS
 from jaxmix.solvers.candidates import Candidates
 from jaxmix.solvers.lbfgs import LBFGS
 from jaxmix.solvers.likelihood import Likelihood
-from jaxmix.solvers.newton import Newton, spectrum
-from jaxmix.solvers.objective import Criterion, Scalar
+from jaxmix.solvers.newton import Newton, curvatures
+from jaxmix.solvers.objective import Criterion, Objective, Scalar
 
 MOST_FOR_NEWTON = 200  # parameters
 _STINTS, _NEWTON_STINT, _LBFGS_STINT = 12, 20, 200
 _POLISH_STEPS = 100
+_TILTS = (1e-2, 1e-4, 1e-6, 0.0)
+
+
+_Progress = tuple[State, Int[Array, ""], Float[Array, " s"]]
+"""A solver's state, with the flaw and the signature there."""
 
 
 class Finished(NamedTuple):
@@ -27,6 +32,26 @@ class Finished(NamedTuple):
     candidate: Candidates
     gradient_norm: Scalar
     hessian: Float[Array, "p p"] | None
+
+
+class Tilted(Objective):
+    """The loss plus `tilt` times the model's `preference`, to slide an optimum along a ridge."""
+
+    likelihood: Likelihood
+    tilt: Scalar
+
+    def _extra(self, raw: Raw) -> Scalar:
+        return self.tilt * self.likelihood.model.preference(raw, self.likelihood.frame)
+
+    def loss(self, raw: Raw) -> Scalar:
+        return self.likelihood.loss(raw) + self._extra(raw)
+
+    def loss_and_grad(self, raw: Raw) -> tuple[Scalar, Raw]:
+        (loss, grad), extra = (
+            self.likelihood.loss_and_grad(raw),
+            jax.value_and_grad(self._extra)(raw),
+        )
+        return loss + extra[0], grad + extra[1]
 
 
 def _updated(old: Candidates, state: State, flaw: Array, signature: Array) -> Candidates:
@@ -44,17 +69,30 @@ def finish(
     dense = len(raw) <= MOST_FOR_NEWTON
     solver, stint = (Newton(), _NEWTON_STINT) if dense else (LBFGS(), _LBFGS_STINT)
 
-    def going(carry: tuple[State, Int[Array, ""], Array]) -> Array:
-        state, flaw, _ = carry
-        wanted = (one.starts > 0) & (patient | (flaw == 0))
-        return wanted & (state.status == RUNNING) & (state.steps < _STINTS * stint)
+    def settle(objective: Objective, state: State) -> _Progress:
+        def going(carry: _Progress) -> Array:
+            state, flaw, _ = carry
+            wanted = (one.starts > 0) & (patient | (flaw == 0))
+            return wanted & (state.status == RUNNING) & (state.steps < _STINTS * stint)
 
-    def go(carry: tuple[State, Int[Array, ""], Array]) -> tuple[State, Int[Array, ""], Array]:
-        state = solver.run(criterion, carry[0], stint)
-        return state, *judge.inspect(state.raw, thorough=True)
+        def go(carry: _Progress) -> _Progress:
+            state = solver.run(objective, carry[0], stint)
+            return state, *judge.inspect(state.raw, thorough=True)
 
-    first = solver.init(raw), jnp.zeros((), jnp.int32), one.signature
-    state, flaw, signature = jax.lax.while_loop(going, go, first)
+        return jax.lax.while_loop(going, go, (state, jnp.zeros((), jnp.int32), one.signature))
+
+    start = solver.init(raw), one.flaw, one.signature
+    if isinstance(criterion, Likelihood) and criterion.model.has_preference:
+        # A patient finish is the winner's second, which has slid already.
+        sliding = criterion.model.has_ridge(criterion.frame) & ~patient
+
+        def stage(index: Int[Array, ""], before: _Progress) -> _Progress:
+            return settle(Tilted(criterion, jnp.array(_TILTS)[index]), solver.init(before[0].raw))
+
+        first = jnp.where(sliding, 0, len(_TILTS) - 1)
+        state, flaw, signature = jax.lax.fori_loop(first, len(_TILTS), stage, start)
+    else:
+        state, flaw, signature = settle(criterion, start[0])
     grad = state.memory.grad if dense else criterion.loss_and_grad(state.raw)[1]
     hessian = state.memory.hessian if dense else None
     return Finished(_updated(one, state, flaw, signature), jnp.abs(grad).max(), hessian)
@@ -71,9 +109,9 @@ def polish(start: tuple[Finished, Scalar], criterion: Criterion, judge: Criterio
         solver = LBFGS()
         state = solver.init(one.raw)
     else:
-        _, sizes, vectors = spectrum(hessian)
+        sizes, vectors = curvatures(hessian)
         solver = BFGS()
-        state = solver.resume(one.raw, vectors / jnp.maximum(sizes, 1e-8) @ vectors.T, tolerance)
+        state = solver.resume(one.raw, vectors / sizes @ vectors.T, tolerance)
     steps = jnp.where(one.flaw == 0, _POLISH_STEPS, 1) * (one.starts > 0)
     state = solver.run(criterion, state, steps)
     polished = _updated(one, state, *judge.inspect(state.raw, thorough=True))

@@ -18,7 +18,8 @@ from jaxmix.models.base import Evidence, Rows
 from jaxmix.solvers.objective import Criterion, Scalar
 
 BLOCK = 4096
-PROBES = 6
+_PROBES = 6
+SIGNATURE = _PROBES + 1  # its length
 
 
 class Likelihood(Criterion):
@@ -128,9 +129,10 @@ class Likelihood(Criterion):
         log_joint = self.log_joint(raw)
         evidence = Evidence(self.rows, self.values, self.weights, self.unit)
         flaw = self.model.flaw(raw, self.frame, log_joint, evidence, thorough=thorough)
-        probes = ((np.arange(PROBES) + 0.5) / PROBES * self.weights.size).astype(int)
+        probes = ((np.arange(_PROBES) + 0.5) / _PROBES * self.weights.size).astype(int)
         signature = numerics.log_sum_exp([log_joint[:, probes]])
-        return flaw, jnp.where(self.weights[probes] > 0, signature, 0)
+        signature = jnp.where(self.weights[probes] > 0, signature, 0)
+        return flaw, jnp.append(signature, self.model.preference(raw, self.frame))
 
 
 def _weighting(data: Observations) -> tuple[Array, Array | None, Scalar, Scalar]:

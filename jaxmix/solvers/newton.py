@@ -30,6 +30,12 @@ def spectrum(hessian: Float[Array, "p p"]) -> tuple[Raw, Raw, Float[Array, "p p"
     return values, jnp.maximum(jnp.abs(values), floor), vectors
 
 
+def curvatures(hessian: Float[Array, "p p"]) -> tuple[Raw, Float[Array, "p p"]]:
+    """Eigenvalues and eigenvectors for BFGS to start from. A flat direction gets no long step."""
+    _, sizes, vectors = spectrum(hessian)
+    return jnp.where(sizes < 1e-7, 1, sizes), vectors
+
+
 class Newton(Solver):
     """Takes each eigenvalue by its size, limits the move along each eigenvector, and backtracks.
 
@@ -53,7 +59,7 @@ class Newton(Solver):
         converged = level & ~concave.any() & sound
 
         lengths = jnp.minimum(jnp.abs(slopes) / sizes, radius)
-        lengths = jnp.where(concave, jnp.maximum(lengths, radius / 100), lengths)
+        lengths = jnp.where(concave & level, jnp.maximum(lengths, radius / 100), lengths)
         move = (vectors * jnp.where(slopes > 0, -lengths, lengths)).sum(1)
         slope = (grad * move).sum()
 

@@ -44,4 +44,7 @@ class Criterion(Objective):
 
     @abc.abstractmethod
     def inspect(self, raw: Raw, *, thorough: bool) -> tuple[Int[Array, ""], Float[Array, " s"]]:
-        """The solution's `Flaw`, and a signature that does not depend on how it is labelled."""
+        """The solution's `Flaw`, and a signature that does not depend on how it is labelled.
+
+        The signature's last entry is the model's `preference`.
+        """

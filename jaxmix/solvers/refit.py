@@ -11,7 +11,7 @@ from jaxmix.families.base import Raw
 from jaxmix.solvers.base import FAILED, RUNNING
 from jaxmix.solvers.bfgs import BFGS
 from jaxmix.solvers.executor import once
-from jaxmix.solvers.newton import spectrum
+from jaxmix.solvers.newton import curvatures
 from jaxmix.solvers.objective import Criterion, Scalar
 
 
@@ -34,8 +34,7 @@ def anchor(raw: Raw, hessian: Float[Array, "p p"] | None, total: Scalar) -> Anch
 
     A parameter on its boundary is stationary for any data, so a refit from there could not leave.
     """
-    _, sizes, vectors = spectrum(jnp.eye(len(raw)) if hessian is None else hessian)
-    sizes = jnp.maximum(sizes, 1e-6)
+    sizes, vectors = curvatures(jnp.eye(len(raw)) if hessian is None else hessian)
     offset = vectors @ jnp.minimum(0.3 * jax.lax.rsqrt(total * sizes), 0.05)
     return Anchor(raw + offset / math.sqrt(len(raw)), vectors / sizes @ vectors.T)
 
