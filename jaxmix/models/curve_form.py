@@ -54,10 +54,7 @@ class CurveForm(Model):
     reverse: bool = eqx.field(static=True)
     flow_speed: tuple[int, int] | None = eqx.field(static=True)
     used: tuple[Any, Any]
-
-    @property
-    def background(self) -> bool:  # type: ignore[override]
-        return False
+    background: bool = eqx.field(static=True, default=False, kw_only=True)
 
     @property
     def name(self) -> str:

@@ -37,9 +37,9 @@ def start(
     Their z is the projection on a random direction, since every parabola is a graph over some
     direction, or else the distance along a path through them, which can follow a curve that turns.
     """
-    places, own = jnp.split(noise, [seeds.noise_size(form.room)])
+    places, rest = jnp.split(noise, [seeds.noise_size(form.room)])
     rows, _ = seeds.scatter(places, points, frame, circular=False)
-    centers, own = (points.T[rows] - frame.center) / frame.spread, form.parts(own, frame)
+    centers, own = (points.T[rows] - frame.center) / frame.spread, form.parts(rest, frame)
     along = (centers * (2 * own.coefficients[0] - 1)).sum(-1)
     path = _chain(form, centers, jnp.argmin(jnp.where(form.active, along, jnp.inf)))
     z = jnp.where(own.coefficients[1, 0] < 0.5, along, path)
