@@ -18,6 +18,7 @@ from jaxmix.fitting.intervals import Bootstrap, Spread
 from jaxmix.fitting.resampling import Weighting
 from jaxmix.fitting.result import Fit
 from jaxmix.fitting.sample import Sample
+from jaxmix.fitting.uncertainty import on_boundary
 from jaxmix.models.matching import match
 from jaxmix.runtime import Runner, seed_key
 from jaxmix.solvers.likelihood import Likelihood
@@ -176,6 +177,13 @@ def bootstrap(
     *draws, sound = run.stream(kernel, item, replicates, setting, label="Bootstrap", width=width)
 
     angles = tuple(name for name in (*fit.params, *fit.derived) if fit.model.is_angle(name))
+    if any(notice.code == "singular-information" for notice in fit.warnings):
+        # What the data do not determine stays near its start, which would look like precision.
+        fixed = on_boundary(fit.model, fit.params)
+        draws[0] = {
+            name: np.where(np.isnan(fit.standard_errors[name]) & ~fixed[name], np.nan, values)
+            for name, values in draws[0].items()
+        }
     own, derived = (
         Spread.of(_aligned(estimates, {name: v[sound] for name, v in found.items()}, angles), level)
         for estimates, found in zip((fit.params, fit.derived), draws, strict=True)

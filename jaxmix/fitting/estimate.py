@@ -70,7 +70,7 @@ def fit(
         x: The covariates of a regression, from `covariates`.
         weights: The frequency of each row.
         method: "likelihood", "moments", or a `Moments` with other settings.
-        starts: How many random starts. The default is 1,000 for each component after the first.
+        starts: How many random starts. The default is 1,000 or more, and grows with the model.
         init: Parameters to start from as well, as a dict like `Fit.params` or a list of them.
             They always run to convergence. With `starts=0` they are the only starts.
         seed: The same seed gives the same optimum, on any number of cores or devices.

@@ -79,7 +79,7 @@ def _labels(flags: dict[str, np.ndarray]) -> str:
     )
 
 
-def _on_boundary(model: Model, params: dict[str, Any]) -> dict[str, np.ndarray]:
+def on_boundary(model: Model, params: dict[str, Any]) -> dict[str, np.ndarray]:
     own = {name: np.asarray(c.on_boundary(params[name])) for name, c in model.constraints.items()}
     return own | {"weights": params["weights"] == 0}
 
@@ -120,7 +120,7 @@ def errors(
             run.call(_jacobians, likelihood.model, likelihood.frame, raw), estimates, strict=True
         )
     )
-    boundary = _on_boundary(likelihood.model, estimates.params)
+    boundary = on_boundary(likelihood.model, estimates.params)
     singular = {name: undetermined(jacobian) & ~boundary[name] for name, jacobian in own.items()}
     vague = {name: undetermined(jacobian) for name, jacobian in derived.items()}
     notices = []

@@ -242,6 +242,9 @@ class Model(eqx.Module):
         """A user's parameters, with any that follow from the others."""
         return params
 
+    def default_starts(self) -> int:
+        return 1000 * max(1, self.components - 1)
+
     def free_parameters(self, frame: Frame) -> int:
         return self.size(frame)
 

@@ -127,6 +127,9 @@ class LatentCurve(CurveForm):
         count, degree = self.used
         return count - 2 + dimension * (degree + 1 + self.knots) - count * dimension
 
+    def default_starts(self) -> int:
+        return 1000 * -(-self.room // 4)
+
     def free_parameters(self, frame: Frame) -> int:
         """z has no origin or scale, and a curve has no more freedom than free centres."""
         d, variances = frame.dimension, self.room if self.variances == "cluster" else 1

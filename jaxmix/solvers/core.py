@@ -21,7 +21,7 @@ from jaxmix.solvers.likelihood import Likelihood
 from jaxmix.solvers.moments import Moments, criterion_for
 from jaxmix.solvers.objective import Criterion
 from jaxmix.solvers.problem import pose, without_impossible_padding
-from jaxmix.solvers.search import default_starts, search
+from jaxmix.solvers.search import search
 
 
 class Solution(eqx.Module):
@@ -69,7 +69,7 @@ def criterion_of(
 
 def checked_starts(starts: Any, model: Model, *, has_own: bool) -> int:
     if starts is None:
-        return default_starts(model.components)
+        return model.default_starts()
     least = 0 if has_own else 1
     if not isinstance(starts, numbers.Integral) or not least <= int(starts) < 2**31:
         raise InputError(

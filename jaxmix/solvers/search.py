@@ -43,10 +43,6 @@ class Outcome(NamedTuple):
     unraced: Int[Array, ""]
 
 
-def default_starts(components: int) -> int:
-    return 1000 * max(1, components - 1)
-
-
 def plan_heats(course: Course, solver: str, total: int, *, wide: bool) -> race.Plan:
     criterion, likelihood = course.criterion, course.likelihood
     size = likelihood.model.size(likelihood.frame)
