@@ -12,7 +12,9 @@ from jaxmix.data import Observations
 from jaxmix.errors import InputError
 from jaxmix.fitting import Fit, Selection
 from jaxmix.fitting.inputs import checked_rows
+from jaxmix.models import LatentCurve
 from jaxmix.plots import histogram
+from jaxmix.plots.curve import curves_figure, draw_clusters, draw_traffic_density
 from jaxmix.plots.density import draw_linear, draw_rose, draw_unrolled
 from jaxmix.plots.regression import draw_cluster_rose, regression_figure
 from jaxmix.plots.scatter import draw_scatter
@@ -34,7 +36,7 @@ def plot(
     """Draw the data, each component and the whole fit; or a selection's scores.
 
     Args:
-        fit: A fitted model, or a `Selection`, which takes no data and no kind.
+        fit: A fitted model, or a `Selection`, which takes data only if it compares curves.
         data: Values or `Binned`, as given to `fit`; angles are radians. Counts in time are drawn
             as a rate over the intervals that were observed.
         x: A regression's covariates, with a row for each row of the data.
@@ -44,7 +46,9 @@ def plot(
         kind: For angles, `"clock"`, `"rose"` or `"histogram"`; the default is a clock for times
             of day and otherwise a rose. Other data has a `"histogram"`, or in two or more
             dimensions a `"scatter"`. A regression has `"regression"`, a rose of its clusters and
-            a panel for each covariate, or that `"rose"` alone.
+            a panel for each covariate, or that `"rose"` alone. A latent curve has `"clusters"`,
+            `"projections"` and, with `flow_speed`, `"density"`. A selection has `"criterion"`;
+            one of latent curves also has `"curves"`, a panel for each fit, the default with data.
         ax: Axes to draw on, polar for a rose. Without them the figure is new and independent of
             pyplot, so it needs no display and no closing.
         title: Replaces the title, which names the model.
@@ -58,13 +62,9 @@ def plot(
         raise InputError("x and units are for the plot of a regression's fit. Leave them out.")
     if isinstance(fit, Fit):
         kind, rows = _choose_kind(fit, kind), _rows(fit, data, weights)
-    elif data is None and weights is None and kind is None:
-        kind, rows = "selection", None
     else:
-        raise InputError(
-            "a selection's plot shows its scores, and takes no data or kind. "
-            "To see the chosen fit, use plot(selection.best, data)."
-        )
+        kind = _selection_kind(fit, kind, has_data=data is not None or weights is not None)
+        rows = _rows(fit.best, data, weights)
     title = describe(fit) if title is None else title
     parts = title.rsplit(": ", 1) if len(title) > 72 else [title]
     heading = [line for part in parts for line in textwrap.wrap(part, 72, max_lines=2)]
@@ -74,12 +74,22 @@ def plot(
                 "a regression's plot has several panels. Leave out ax, or give kind='rose'."
             )
         return regression_figure(fit, rows, x, _unit(fit, kind), units or {}, "\n".join(heading))
+    if isinstance(fit, Selection) and kind == "curves":
+        if ax is not None:
+            raise InputError("the plot of curves has a panel for each fit. Leave out ax.")
+        return curves_figure(fit, rows, heading)
 
     ax = _axes(ax, kind)
     if isinstance(fit, Selection):
         draw_selection(ax, fit)
     elif fit.model.conditional:
         draw_cluster_rose(ax, fit, rows, x, _unit(fit, kind))
+    elif isinstance(fit.model, LatentCurve):
+        if kind == "density":
+            notes = draw_traffic_density(ax, fit)
+        else:
+            notes = draw_clusters(ax, fit, rows, projected=kind == "projections")
+        heading += textwrap.wrap("; ".join(notes), 72)
     elif kind == "scatter":
         heading.append("; ".join(draw_scatter(ax, fit, rows)))
     else:
@@ -92,7 +102,8 @@ def plot(
         else:
             draw_unrolled(ax, fit, bars, unit)
     ax.set_title("\n".join(heading), parse_math=False, fontsize="medium")
-    add_legend(ax)
+    if kind != "density":
+        add_legend(ax)
     return cast(Figure, ax.get_figure(root=True))
 
 
@@ -108,9 +119,28 @@ def _unit(fit: Fit, kind: str) -> str:
     return "hours" if "clock" in (kind, fit.unit) else fit.unit or "radians"
 
 
+def _selection_kind(selection: Selection, kind: str | None, *, has_data: bool) -> str:
+    curves = all(isinstance(fit.model, LatentCurve) for fit in selection.fits)
+    if curves and (kind == "curves" or (kind is None and has_data)):
+        return "curves"
+    if kind in (None, "criterion") and (curves or not has_data):
+        return "criterion"
+    raise InputError(
+        "a selection's plot is its 'criterion', which needs no data, or its 'curves' if every "
+        "model is a latent curve. To see the chosen fit, use plot(selection.best, data)."
+    )
+
+
 def _choose_kind(fit: Fit, kind: str | None) -> str:
     if fit.model.conditional:
         kinds = ["regression", "rose"]
+    elif isinstance(fit.model, LatentCurve):
+        kinds = ["clusters", "projections", "density"]
+        if kind == "density" and fit.model.flow_speed is None:
+            raise InputError(
+                "the density plot needs to know the columns of flow and speed. "
+                "Fit a LatentCurve with flow_speed=, such as (0, 1)."
+            )
     elif not fit.model.circular:
         kinds = ["scatter" if fit.frame.dimension > 1 else "histogram"]
     elif fit.unit in ("clock", "hours"):
