@@ -14,6 +14,8 @@ MODELS = (
     "gaussian",
     "gamma",
     "lognormal",
+    "linear-curve",
+    "quadratic-curve",
 )
 _MOST_SIZES = 100
 
@@ -68,6 +70,17 @@ def _fit(parser: argparse.ArgumentParser) -> None:
     add("--links", type=int, choices=(1, 2), help="2 gives each kind its own link (default: 1)")
     add("--standardize", action="store_true", help="centre and scale the linear covariates")
 
+    add = parser.add_argument_group("clusters in order along a curve").add_argument
+    add("--variances", choices=("shared", "cluster"), help="for each column (default: shared)")
+    add("--reverse", action="store_true", help="number the clusters from the other end")
+    add(
+        "--flow-speed",
+        nargs=2,
+        metavar=("FLOW", "SPEED"),
+        help="the columns whose ratio is traffic density (default: those so named)",
+    )
+    _label(add)
+
     add = parser.add_argument_group("estimation").add_argument
     add("--method", choices=("likelihood", "moments"), default="likelihood", help="the estimator")
     add("--moments", type=_at_least(1), metavar="Q", help="trigonometric moments to match")
@@ -96,6 +109,7 @@ def _predict(parser: argparse.ArgumentParser) -> None:
     _file(parser)
     add("--group", metavar="NAME", help="use this group's fit for every row")
     add("-k", type=_at_least(1), metavar="N", help="use the fit with this many components")
+    _label(add)
     add = parser.add_argument_group("data (default: as fitted)").add_argument
     _values(add, required=False)
     _circular(add)
@@ -120,6 +134,10 @@ def _circular(add: Callable[..., argparse.Action]) -> None:
         metavar="COL:UNIT",
         help="a covariate in radians, degrees or hours (clock times need no unit); may be repeated",
     )
+
+
+def _label(add: Callable[..., argparse.Action]) -> None:
+    add("--label", action="append", default=[], metavar="COL", help="names rows; may be repeated")
 
 
 def _seed(parser: argparse.ArgumentParser) -> None:

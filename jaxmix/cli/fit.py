@@ -7,6 +7,7 @@ from typing import Any
 from jaxmix import runtime
 from jaxmix.cli import console
 from jaxmix.cli.bootstrap import bootstrapped, check_days
+from jaxmix.cli.curves import curve_models, refuse_curve_options
 from jaxmix.cli.folder import Analysis, check_writable, write_run
 from jaxmix.cli.reporting import show
 from jaxmix.errors import FitError, InputError
@@ -15,6 +16,7 @@ from jaxmix.io.covariates import CovariateColumns, circular_units
 from jaxmix.io.observations import Layout, Observations, read_observations
 from jaxmix.io.table import read_table
 from jaxmix.models import Model, build_model
+from jaxmix.models.catalogue import CURVES
 from jaxmix.solvers import Moments
 
 _STORED_OPTIONS = ("by", "count", "bin_width", "weight", "resolution")
@@ -33,9 +35,10 @@ def run(args: Namespace) -> int:
         bin_width=args.bin_width,
         weight=args.weight,
         resolution=args.resolution,
+        labels=tuple(args.label),
     )
     check_writable(args.out)
-    table = read_table(args.file, text=[args.by] if args.by else [])
+    table = read_table(args.file, text=args.label + ([args.by] if args.by else []))
     units = circular_units(table, args.circular)
     if models[0].conditional:
         covariates = CovariateColumns(units, tuple(args.linear), args.standardize)
@@ -93,14 +96,18 @@ def _check_options(args: Namespace) -> None:
 
 
 def _models(args: Namespace) -> list[Model]:
+    sizes = args.k if isinstance(args.k, range) else [args.k]
+    if args.model in CURVES:
+        return curve_models(args, sizes)
     links = (args.links or 1) if args.circular or args.linear else 0
     if links and not build_model(args.model, 1).circular:
         raise InputError(
             f"--circular and --linear regress an angle, and {args.model} is not a model of angles. "
             "Choose a circular model, such as von-mises."
         )
-    sizes = args.k if isinstance(args.k, range) else [args.k]
-    return [build_model(args.model, size, args.background, links) for size in sizes]
+    models = [build_model(args.model, size, args.background, links) for size in sizes]
+    refuse_curve_options(args)
+    return models
 
 
 def _method(args: Namespace) -> str | Moments:

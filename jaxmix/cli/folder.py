@@ -10,10 +10,20 @@ from typing import Any, NamedTuple
 from jaxmix.cli import console
 from jaxmix.errors import InputError
 from jaxmix.fitting import Fit, Selection
-from jaxmix.io.export import file_stems, optima_table, parameter_table, selection_table, to_csv
+from jaxmix.io.export import (
+    file_stems,
+    league_table,
+    optima_table,
+    parameter_table,
+    selection_table,
+    to_csv,
+)
 from jaxmix.io.files import write_atomically
 from jaxmix.io.observations import Observations
 from jaxmix.io.results import Result, entries_of, save_result
+from jaxmix.models import LatentCurve
+
+_PLOTS = ("fit", "selection", "projections", "density", "curves")
 
 
 class Analysis(NamedTuple):
@@ -23,6 +33,10 @@ class Analysis(NamedTuple):
     seen: Observations
     group: str | None = None
     title: str = ""
+
+    @property
+    def best(self) -> Fit:
+        return self.found.best if isinstance(self.found, Selection) else self.found
 
 
 def check_writable(folder: Path | None) -> None:
@@ -56,6 +70,8 @@ def write_run(
     tables = {"parameters.csv": parameter_table(entries), "optima.csv": optima_table(entries)}
     if compared := {one.group: one.found for one in analyses if isinstance(one.found, Selection)}:
         tables["selection.csv"] = selection_table(compared)
+    if isinstance(analyses[0].best.model, LatentCurve):
+        tables["league.csv"] = league_table({one.group: (one.best, one.seen) for one in analyses})
     plots = []
     with writing(folder):
         result = Result(entries, dict(failures or {}), dict(options or {}))
@@ -81,12 +97,26 @@ def _images(
         return image.getvalue()
 
     groups = [one.group for one in analyses]
-    stems = zip(file_stems("fit", groups), file_stems("selection", groups), strict=True)
-    for (found, seen, _, title), (of_fit, of_selection) in zip(analyses, stems, strict=True):
-        best = found.best if isinstance(found, Selection) else found
-        yield (
-            f"{of_fit}.png",
-            png(best, title, data=seen.data, weights=seen.weights, x=seen.x, units=units),
-        )
-        if isinstance(found, Selection):
-            yield f"{of_selection}.png", png(found, title)
+    stems = {prefix: file_stems(prefix, groups) for prefix in _PLOTS}
+    for index, one in enumerate(analyses):
+        for prefix, (drawn, shown) in _plots(one, units).items():
+            yield f"{stems[prefix][index]}.png", png(drawn, one.title, **shown)
+
+
+def _plots(
+    one: Analysis, units: Mapping[str, str] | None
+) -> dict[str, tuple[Fit | Selection, dict[str, Any]]]:
+    """The arguments of each plot, by the start of its file's name."""
+    best, rows = one.best, {"data": one.seen.data, "weights": one.seen.weights}
+    plots: dict[str, tuple[Fit | Selection, dict[str, Any]]] = {
+        "fit": (best, rows | {"x": one.seen.x, "units": units})
+    }
+    if isinstance(one.found, Selection):
+        plots["selection"] = one.found, {}
+    if isinstance(best.model, LatentCurve):
+        plots["projections"] = best, rows | {"kind": "projections"}
+        if best.model.flow_speed:
+            plots["density"] = best, {"kind": "density"}
+        if isinstance(one.found, Selection):
+            plots["curves"] = one.found, rows
+    return plots

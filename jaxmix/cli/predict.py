@@ -11,7 +11,7 @@ from jaxmix import runtime
 from jaxmix.cli import console
 from jaxmix.cli.folder import check_writable, writing
 from jaxmix.errors import InputError, Notice
-from jaxmix.fitting import Fit
+from jaxmix.fitting import Fit, rank
 from jaxmix.io.covariates import CovariateColumns, circular_units, read_covariates
 from jaxmix.io.documents import to_json
 from jaxmix.io.export import to_csv
@@ -20,6 +20,7 @@ from jaxmix.io.observations import Layout, Observations, read_observations
 from jaxmix.io.results import Entry, Result, load_result
 from jaxmix.io.table import Table, read_table
 from jaxmix.io.times import holds_times
+from jaxmix.models import LatentCurve
 
 
 class Prediction(NamedTuple):
@@ -30,6 +31,7 @@ class Prediction(NamedTuple):
     probabilities: Float[np.ndarray, "n parts"] | None
     notices: tuple[Notice, ...]
     extras: tuple["Extra", ...] = ()
+    names: list[str] | None = None
 
     def report(self) -> dict[str, Any]:
         shares = self.probabilities
@@ -38,6 +40,7 @@ class Prediction(NamedTuple):
             "components": self.entry.fit.model.components,
             "group": self.entry.group,
             "lines": self.lines.tolist(),
+            **({} if self.names is None else {"names": self.names}),
             "labels": None if shares is None else shares.argmax(axis=1).tolist(),
             "probabilities": None if shares is None else shares.tolist(),
             **{extra.key: extra.values.tolist() for extra in self.extras},
@@ -46,6 +49,8 @@ class Prediction(NamedTuple):
 
     def table(self) -> pd.DataFrame:
         columns: dict[str, Any] = {"line": self.lines}
+        if self.names is not None:
+            columns["name"] = self.names
         if self.entry.group is not None:
             columns["group"] = self.entry.group
         if self.probabilities is not None:
@@ -61,10 +66,12 @@ class Extra(NamedTuple):
 
     key: str
     stem: str
-    values: Float[np.ndarray, "n columns"]
+    values: Float[np.ndarray, "n *columns"]
 
 
-def _numbered(stem: str, values: Float[np.ndarray, "n columns"]) -> dict[str, Any]:
+def _numbered(stem: str, values: Float[np.ndarray, "n *columns"]) -> dict[str, Any]:
+    if values.ndim == 1:
+        return {stem: values}
     return {f"{stem}_{k}": column for k, column in enumerate(values.T)}
 
 
@@ -73,7 +80,7 @@ def run(args: Namespace) -> int:
     check_writable(args.out)
     result = load_result(args.result)
     by = result.options.get("by")
-    table = read_table(args.file, text=[by] if by else [])
+    table = read_table(args.file, text=args.label + ([by] if by else []))
     if by is not None and by in table and args.group is None:
         groups = table.groups(by).items()
     else:
@@ -102,7 +109,8 @@ def run(args: Namespace) -> int:
 def _predict(result: Result, group: str | None, rows: Table, args: Namespace) -> Prediction:
     entry = result.choose(group, args.k)
     predict = _regression if entry.fit.model.conditional else _mixture
-    return predict(result, entry, rows, args)
+    names = rows.row_names(args.label)["name"].tolist() if args.label else None
+    return predict(result, entry, rows, args)._replace(names=names)
 
 
 def _mixture(result: Result, entry: Entry, rows: Table, args: Namespace) -> Prediction:
@@ -113,7 +121,14 @@ def _mixture(result: Result, entry: Entry, rows: Table, args: Namespace) -> Pred
         raise InputError(f"{args.result} does not name its columns. Give --column.")
     seen = _observations(result, entry.fit, rows, columns, args)
     with rows.locating(columns):
-        return Prediction(entry, rows.lines, entry.fit.predict_proba(seen.data), seen.notices)
+        if not isinstance(entry.fit.model, LatentCurve):
+            return Prediction(entry, rows.lines, entry.fit.predict_proba(seen.data), seen.notices)
+        ranking = rank(entry.fit, seen.data)
+    extras = (
+        Extra("scores", "score", ranking.scores),
+        Extra("projections", "projection", ranking.projections),
+    )
+    return Prediction(entry, rows.lines, ranking.probabilities, seen.notices, extras)
 
 
 def _regression(result: Result, entry: Entry, rows: Table, args: Namespace) -> Prediction:

@@ -6,16 +6,17 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from jaxmix.fitting import Fit, Selection
+from jaxmix.fitting import Fit, Selection, rank
 from jaxmix.fitting.inputs import Arrays
+from jaxmix.io.observations import Observations
 from jaxmix.io.results import Entry
 
 
 def to_csv(frame: pd.DataFrame) -> str:
-    """CSV in which a spreadsheet takes no group name for a formula."""
-    if "group" in frame:
-        names = {name: _inert(name) for name in frame["group"].dropna().unique()}
-        frame = frame.assign(group=frame["group"].map(names))
+    """CSV in which a spreadsheet takes no name of a group or a row for a formula."""
+    for column in frame.columns.intersection(["group", "name"]):
+        names = {name: _inert(name) for name in frame[column].dropna().unique()}
+        frame = frame.assign(**{column: frame[column].map(names)})
     return frame.to_csv(index=False, lineterminator="\n")
 
 
@@ -62,6 +63,17 @@ def optima_table(entries: Iterable[Entry]) -> pd.DataFrame:
         for optimum in entry.report()["optima"]
     ]
     return pd.DataFrame(rows, columns=["group", "components", *keys])
+
+
+def league_table(curves: Mapping[str | None, tuple[Fit, Observations]]) -> pd.DataFrame:
+    """The rows of each group, by rising score along its curve."""
+    tables = []
+    for group, (fit, seen) in curves.items():
+        assert seen.names is not None
+        ranked = rank(fit, seen.data).table
+        table = ranked[["rank"]].join(seen.names).join(ranked.drop(columns="rank"))
+        tables.append(table.assign(group=group)[["group", *table.columns]])
+    return pd.concat(tables)
 
 
 def file_stems(prefix: str, groups: Iterable[str | None]) -> list[str]:

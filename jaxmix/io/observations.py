@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Float, Int
 
 from jaxmix.data import Binned
@@ -34,6 +35,7 @@ class Layout:
     weight: str | None = None
     resolution: str | None = None
     covariates: CovariateColumns | None = None
+    labels: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         several = len(self.columns) > 1
@@ -65,7 +67,7 @@ class Layout:
 
     def check(self, table: Table) -> None:
         """Raise if the table lacks a column."""
-        for name in (*self.named, self.count, self.weight):
+        for name in (*self.named, *self.labels, self.count, self.weight):
             if name is not None:
                 table.column(name)
 
@@ -80,11 +82,13 @@ class Observations(NamedTuple):
     days: Int[np.ndarray, " n"] | None = None
     """Each row's day, for timestamps and for counts in time."""
     x: Covariates | None = None
+    names: pd.DataFrame | None = None
+    """Each row's line in its file, and its name if it has one."""
 
 
 def read_observations(table: Table, layout: Layout) -> Observations:
     """One observation, or one interval, for each row of the table."""
-    seen = _read_values(table, layout)
+    seen = _read_values(table, layout)._replace(names=table.row_names(layout.labels))
     if layout.covariates is None:
         return seen
     x, notices = read_covariates(table, layout.covariates)

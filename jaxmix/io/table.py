@@ -4,7 +4,7 @@ import difflib
 import io
 import sys
 import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
@@ -97,6 +97,14 @@ class Table:
         column.reject((labels == "").to_numpy(), "names no group.")
         parts = self.frame.groupby(labels, sort=False)
         return {str(label): replace(self, frame=rows) for label, rows in parts}
+
+    def row_names(self, columns: Sequence[str]) -> pd.DataFrame:
+        """Each row's `line`, and with any columns its `name`: their cells, joined by spaces."""
+        names = pd.DataFrame({"line": self.lines})
+        if columns:
+            cells = zip(*(self.column(name).cells.astype(str) for name in columns), strict=True)
+            names["name"] = [" ".join(" ".join(row).split()) for row in cells]
+        return names
 
     @contextmanager
     def locating(self, names: Collection[str]) -> Iterator[None]:
