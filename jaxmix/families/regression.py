@@ -1,6 +1,7 @@
 """Circular regression through the link 2 atan, as in Skhosana and Nakhaei Rad (2026)."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import equinox as eqx
@@ -14,7 +15,6 @@ from jaxmix.data.terms import Terms
 from jaxmix.errors import InputError
 from jaxmix.families import constraints as c
 from jaxmix.families.base import Family, Features, Params, Raw, Working
-from jaxmix.numerics import short_sum
 
 _FLATTEST, _STEEPEST = 0.1, 4.0  # the range of a start's predictor, as a root mean square
 
@@ -93,18 +93,15 @@ class CircularRegression(Family):
 
     # The link.
 
-    def _predictors(self, beta: Float[Array, "t ..."], terms: Terms) -> list[Float[Array, "*n"]]:
-        """xᵀβ for each link. `terms` may be split in any way if there is one."""
-        parts = [
-            short_sum(own * x)
-            for own, x in zip(jnp.split(beta, [len(terms[0])]), terms, strict=True)
-            if len(x)
-        ]
-        return parts if self.links == 2 else [sum(parts[1:], parts[0])]
+    def _predictors(self, beta: Sequence[Array], terms: Terms) -> list[Float[Array, "*n"]]:
+        """xᵀβ for each link."""
+        products = [b * x for b, x in zip(beta, [*terms[0], *terms[1]], strict=True)]
+        cut = len(terms[0]) if self.links == 2 else 0
+        return [sum(part[1:], part[0]) for part in (products[:cut], products[cut:]) if part]
 
     def shift(self, params: Params, terms: Terms) -> Float[Array, " n"]:
         """The angle that the covariates add to the errors."""
-        predictors = self._predictors(params["beta"][:, None], terms)
+        predictors = self._predictors(list(params["beta"]), terms)
         return 2 * jnp.arctan(jnp.stack(predictors)).sum(0)
 
     # The raw form is the errors' own, then the coefficients of the whitened terms.
@@ -149,14 +146,11 @@ class CircularRegression(Family):
     def features(self, x: tuple[Array, Terms], frame: Frame) -> Features:  # type: ignore[override]
         angles, terms = x
         white = frame.whitening @ jnp.concatenate(terms)
-        white = white.reshape(len(white), *[1] * (angles.ndim - 1), -1)
-        return self.errors.features(angles, frame), jnp.split(
-            white, [len(terms[0]) * (self.links - 1)]
-        )
+        return self.errors.features(angles, frame), jnp.split(white, [len(terms[0])])
 
     def working(self, raw: Raw, frame: Frame) -> Working:
         own, slopes = self._split(raw)
-        return self.errors.working(own, frame), slopes
+        return self.errors.working(own, frame), list(slopes)  # so that one loop sums them all
 
     def log_density(self, working: Working, features: Features) -> Float[Array, "*n"]:
         residual: Any = features[0]

@@ -23,7 +23,7 @@ from jaxmix.models.matching import match
 from jaxmix.runtime import Runner, seed_key
 from jaxmix.solvers.likelihood import Likelihood
 from jaxmix.solvers.moments import Moments, criterion_for
-from jaxmix.solvers.refit import Anchor, refit
+from jaxmix.solvers.refit import Anchor, judge_for, refit
 
 KINDS = ("parametric", "rows", "days")
 
@@ -49,9 +49,8 @@ Replicate = tuple[Params, Params, Bool[Array, ""]]
 def _estimate(data: Observations, setting: _Setting) -> Replicate:
     probe, model, frame = setting.probe, setting.probe.model, setting.probe.frame
     likelihood = Likelihood.of(model, data, frame, nodes=setting.nodes, fused=probe.fused)
-    found = refit(
-        criterion_for(likelihood, data, setting.moments), setting.start, likelihood.total, 1e-6
-    )
+    criterion = criterion_for(likelihood, data, setting.moments)
+    found = refit(criterion, judge_for(likelihood, probe), setting.start, likelihood.total, 1e-6)
 
     def held(raw: Raw) -> Float[Array, "k n"]:
         return probe.weights * jax.nn.softmax(probe.log_joint(raw), 0)[: model.components]

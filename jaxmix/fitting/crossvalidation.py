@@ -14,20 +14,24 @@ from jaxmix.fitting.sample import Sample
 from jaxmix.runtime import Runner
 from jaxmix.solvers.likelihood import Likelihood
 from jaxmix.solvers.problem import pose
-from jaxmix.solvers.refit import Anchor, Refit, refit
+from jaxmix.solvers.refit import Anchor, Refit, judge_for, refit
 
 _MOST_OPTIMA = 4
 _WITHIN = 20.0  # an optimum further than this below the best, in log-likelihood, wins no fold
 
 
 def _fold(
-    held_out: Weighting, data: Observations, likelihood: Likelihood, start: Anchor
+    held_out: Weighting,
+    data: Observations,
+    likelihood: Likelihood,
+    summary: Likelihood,
+    start: Anchor,
 ) -> tuple[Refit, Float[Array, ""]]:
     exposure = None if data.exposure is None else data.exposure - held_out.exposure
     rest = dataclasses.replace(data, weights=data.weights - held_out.weights, exposure=exposure)
     training, test = likelihood.reweighted(rest), likelihood.reweighted(held_out.on(data))
     # The held-out score has a slope at the optimum, so it needs the estimate to more digits.
-    found = refit(training, start, training.total, 1e-9)
+    found = refit(training, judge_for(training, summary), start, training.total, 1e-9)
     return found, test.log_likelihood(found.raw)
 
 
@@ -52,6 +56,7 @@ def cross_validate(
             count,
             sample.packed,
             problem.likelihood,
+            problem.fine,
             anchor_at(run, problem, optimum.params),
             label="Cross-validating",
         )

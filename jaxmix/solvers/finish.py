@@ -76,7 +76,9 @@ def finish(
             return wanted & (state.status == RUNNING) & (state.steps < _STINTS * stint)
 
         def go(carry: _Progress) -> _Progress:
-            state = solver.run(objective, carry[0], stint)
+            # One that the race found degenerate gets a short while to show that it is not.
+            doubted = (one.flaw > 0) & (carry[0].steps == 0)
+            state = solver.run(objective, carry[0], jnp.where(doubted, stint // 4, stint))
             return state, *judge.inspect(state.raw, thorough=True)
 
         return jax.lax.while_loop(going, go, (state, jnp.zeros((), jnp.int32), one.signature))

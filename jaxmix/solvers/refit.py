@@ -11,8 +11,11 @@ from jaxmix.families.base import Raw
 from jaxmix.solvers.base import FAILED, RUNNING
 from jaxmix.solvers.bfgs import BFGS
 from jaxmix.solvers.executor import once
+from jaxmix.solvers.likelihood import Likelihood
 from jaxmix.solvers.newton import curvatures
 from jaxmix.solvers.objective import Criterion, Scalar
+
+_MOST_JUDGED = 2**15  # rows
 
 
 class Anchor(NamedTuple):
@@ -39,12 +42,19 @@ def anchor(raw: Raw, hessian: Float[Array, "p p"] | None, total: Scalar) -> Anch
     return Anchor(raw + offset / math.sqrt(len(raw)), vectors / sizes @ vectors.T)
 
 
-def refit(criterion: Criterion, start: Anchor, total: Scalar, tolerance: float) -> Refit:
+def judge_for(likelihood: Likelihood, summary: Likelihood) -> Likelihood:
+    """What finds a refit's flaws: its own rows, unless that would take much memory."""
+    return likelihood if likelihood.weights.size <= _MOST_JUDGED else summary
+
+
+def refit(
+    criterion: Criterion, judge: Criterion, start: Anchor, total: Scalar, tolerance: float
+) -> Refit:
     """To within `tolerance` in the log-likelihood, or its square root in standard errors."""
     solver = BFGS()
     state = solver.resume(start.raw, start.inverse, jnp.maximum(tolerance / total, 1e-17))
     state = solver.run(criterion, state, 200 + 20 * len(start.raw))
-    flaw, _ = criterion.inspect(state.raw, thorough=True)
+    flaw, _ = judge.inspect(state.raw, thorough=True)
     return Refit(
         state.raw, state.loss, (state.status != RUNNING) & (state.status != FAILED) & (flaw == 0)
     )
