@@ -84,12 +84,11 @@ def test_three_centres_get_the_shortest_parabola():
     assert np.isfinite(fit.standard_errors["centers"]).all()
 
 
-def test_a_hairpin_is_degenerate_however_likely():
+def test_two_parallel_rows_of_clusters_are_a_hairpin():
     centers = np.array([[0.0, 0], [8, 0], [16, 0], [4, 20], [12, 20]])
     fit = jm.fit(curve(5), simulated(0, centers, [0.2] * 5)[0])
-    highest = max(fit.optima, key=lambda optimum: optimum.log_likelihood)
-    assert highest.flaw == "hairpin"
-    assert not fit.degenerate
+    assert max(fit.optima, key=lambda optimum: optimum.log_likelihood).flaw == "hairpin"
+    assert "degenerate (hairpin)" in fit.summary()
 
 
 def test_the_league_table(fit, points):
@@ -166,6 +165,10 @@ def assert_every_seed_reaches(best, model, points):
 def test_california_speed_and_flow(degree, k, best, data_dir):
     points = pd.read_csv(data_dir / "calspeedflow.csv")[["Lane5Flow", "Lane5Speed"]]
     fit = assert_every_seed_reaches(best, curve(k, degree), points)
+    if k == 5:
+        highest = max(fit.optima, key=lambda optimum: optimum.log_likelihood)
+        assert highest.degenerate
+        assert highest.log_likelihood > best + 10
     if k == 4:
         centers = [[17.97, 52.80], [71.10, 57.49], [117.19, 40.72], [109.00, 24.83]]
         assert_allclose(fit.params["centers"], centers, atol=0.02)

@@ -9,10 +9,10 @@ from tests.families.oracles import run
 SIZE, KEEP = 40, 8
 
 
-def kept(loss, flaw=0, signature=0.0):
+def kept(loss, flaw=0, signature=0.0, preference=0.0):
     ones = np.ones(SIZE, np.int32)
     loss = np.pad(np.array(loss, float), (0, SIZE - len(loss)), constant_values=np.inf)
-    signature = np.resize(signature, (SIZE, 1))
+    signature = np.c_[np.resize(signature, SIZE), np.resize(preference, SIZE)]
     flaw, steps = np.resize(np.int32(flaw), SIZE), np.arange(SIZE, dtype=np.int32)
     every = Candidates(loss[:, None], loss, flaw, signature, ones > 0, steps, ones, ones)
     best = run(distinct, every, KEEP)
@@ -28,6 +28,12 @@ def test_equal_solutions_merge_and_failures_lose():
 
 def test_different_solutions_of_equal_loss_stay_apart():
     assert_array_equal(kept([1, 1, 1, 1], signature=[0.0, 1.0]).starts, [2, 2])
+
+
+def test_of_equal_solutions_the_preferred_one_stands_for_all():
+    best = kept([1, 1, 1, 2], preference=[3.0, 1.0, 2.0, 0.0])
+    assert_array_equal(best.steps, [1, 3])
+    assert_array_equal(best.starts, [3, 1])
 
 
 def test_degenerate_solutions_are_listed_but_crowd_out_no_regular_one():
