@@ -47,7 +47,8 @@ if TYPE_CHECKING:
     from jaxmix.models.numpyro import to_numpyro
     from jaxmix.plots import plot
     from jaxmix.runtime import configure
-    from jaxmix.solvers import Moments, Solution, solve
+    from jaxmix.solvers import Moments, Solution, nonnegative_lasso, solve
+    from jaxmix.sparse import DensityStream, SparseDensity, sparse_densities, sparse_density
 
 __version__ = "0.1.0"
 
@@ -57,6 +58,7 @@ __all__ = [
     "CircularRegression",
     "Correlations",
     "Degeneracy",
+    "DensityStream",
     "Family",
     "Fit",
     "FitError",
@@ -75,6 +77,7 @@ __all__ = [
     "SineSkewedVonMises",
     "SineSkewedWrappedCauchy",
     "Solution",
+    "SparseDensity",
     "VonMises",
     "WrappedCauchy",
     "adjusted_rand_index",
@@ -90,6 +93,7 @@ __all__ = [
     "influence",
     "likelihood_ratio_test",
     "load",
+    "nonnegative_lasso",
     "plot",
     "rank",
     "register",
@@ -97,6 +101,8 @@ __all__ = [
     "select",
     "simulate",
     "solve",
+    "sparse_densities",
+    "sparse_density",
     "to_numpyro",
 ]
 
@@ -110,6 +116,7 @@ _LAYERS = (
     "solvers",
     "runtime",
     "fitting",
+    "sparse",
     "io",
     "plots",
 )
