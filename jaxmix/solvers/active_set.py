@@ -13,7 +13,7 @@ from jaxmix.numerics import eps
 class Support(NamedTuple):
     """A sparse vector with a fixed number of places. A place with no weight is vacant."""
 
-    index: Int[Array, " a"]
+    indices: Int[Array, " a"]
     weights: Float[Array, " a"]
 
     @classmethod
@@ -21,7 +21,7 @@ class Support(NamedTuple):
         return cls(jnp.zeros(places, jnp.int32), jnp.zeros(places))
 
     def dense(self, size: int) -> Float[Array, " m"]:
-        return jnp.zeros(size, self.weights.dtype).at[self.index].add(self.weights)
+        return jnp.zeros(size, self.weights.dtype).at[self.indices].add(self.weights)
 
 
 class Solved(NamedTuple):
@@ -53,7 +53,7 @@ def active_set(gram: Float[Array, "m m"], linear: Float[Array, " m"], start: Sup
     that minimum, the column that most violates the KKT conditions enters. It fails if a column must
     enter and no place is vacant.
     """
-    places, slack, lengths = len(start.index), tolerance(linear), jnp.sqrt(jnp.diag(gram))
+    places, slack, lengths = len(start.indices), tolerance(linear), jnp.sqrt(jnp.diag(gram))
 
     def step(loop: _Loop) -> _Loop:
         (index, weights), rows = loop.support, loop.rows
@@ -89,7 +89,7 @@ def active_set(gram: Float[Array, "m m"], linear: Float[Array, " m"], start: Sup
 
     no = jnp.array(False)
     loop = jax.lax.while_loop(
-        going, step, _Loop(start, gram[start.index], no, no, no, jnp.int32(0))
+        going, step, _Loop(start, gram[start.indices], no, no, no, jnp.int32(0))
     )
     sound = jnp.isfinite(loop.support.weights.sum() + slack)
     return Solved(loop.support, loop.converged & sound, loop.steps)

@@ -52,7 +52,10 @@ def _sharing_a_dictionary(run: Runner, links: Sequence[Link]) -> list[SparseDens
     dictionary, first = build(links[0][0].layout), links[0][0].settings
     masses = [own / own.sum() for own in (parzen_of(*link) for link in links)]
 
-    def item(index: int) -> tuple[Any, ...]:
+    waiting = list(range(len(links)))
+
+    def item(number: int) -> tuple[Any, ...]:
+        index = waiting[number]
         (plan, times), s = links[index], links[index][0].settings
         target = s.tolerance * sampling_error(len(times), s.bandwidth, s.step)
         return (
@@ -67,17 +70,16 @@ def _sharing_a_dictionary(run: Runner, links: Sequence[Link]) -> list[SparseDens
         else (terms.at_penalty, [])
     )
     found: list[SparseDensity | FitError] = [unsolved()] * len(links)
-    waiting = list(range(len(links)))
     for places in PLACES:
         estimates = run.stream(
             kernel,
-            lambda i, w=waiting: item(w[i]),
+            item,
             len(waiting),
             dictionary,
             places,
             *aim,
             label="Fitting",
-        )  # type: ignore[misc]
+        )
         for i in np.flatnonzero(estimates.converged):
             estimate, (plan, times) = (
                 jax.tree.map(lambda leaf, i=i: leaf[i], estimates),
@@ -96,7 +98,8 @@ def fit_links(
     links: Sequence[Link], progress: bool | None = None
 ) -> list[SparseDensity | FitError]:
     """A link's result does not depend on the others."""
-    by_layout, found = collections.defaultdict(list), {}
+    by_layout = collections.defaultdict(list)
+    found: dict[int, SparseDensity | FitError] = {}
     for index, (plan, _) in enumerate(links):
         by_layout[plan.layout].append(index)
     for indices in by_layout.values():

@@ -35,12 +35,12 @@ class Layout(NamedTuple):
 
 
 class Dictionary(NamedTuple):
-    """Each of `columns` sums to one. Those from `count` on are padding, and never get weight."""
+    """Each of `columns` sums to one. Those from `used` on are padding, and never get weight."""
 
     columns: Float[Array, "m n"]
     gram: Float[Array, "m m"]
     scales: Float[Array, " m"]
-    count: Array
+    used: Array
 
 
 def columns(

@@ -61,7 +61,7 @@ class SparseDensity:
     ) -> "SparseDensity":
         """`settings` are the plan's explicit ones."""
         layout, step = plan.layout, plan.settings.step
-        found = zip(estimate.terms.index.tolist(), estimate.terms.weights.tolist(), strict=True)
+        found = zip(estimate.terms.indices.tolist(), estimate.terms.weights.tolist(), strict=True)
         terms = sorted(
             Term(
                 layout.locations[i // len(layout.scales)] * step,
@@ -134,7 +134,7 @@ class SparseDensity:
         """The local maxima that stand out, in order. The filler's edges make none."""
         p = np.pad(self.probabilities, 1)
         peaks = np.flatnonzero((p[1:-1] > p[:-2]) & (p[1:-1] >= p[2:])) + 1
-        flat = self.filler / max(np.count_nonzero(self.parzen > 1e-3 * self.parzen.max()), 1)
+        flat = self.filler / np.count_nonzero(self.parzen > 1e-3 * self.parzen.max())
         stands = (p[peaks] > 3 * flat) & (p[peaks] > _SLIGHTEST_MODE * p.max())
         return self.grid[peaks[stands | (p[peaks] == p.max())] - 1]
 

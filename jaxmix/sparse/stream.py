@@ -171,7 +171,7 @@ class DensityStream:
         else:
             parzen = coarser * np.interp(plan.grid, old.grid, state.parzen, right=0)
         self._adopt(plan, coarser * float(self.recursion.penalty))
-        self.state = state._replace(parzen=parzen, support=_vacant(len(state.support.index)))
+        self.state = state._replace(parzen=parzen, support=_vacant(len(state.support.indices)))
         return self._outgrown(time, old.settings.max_time)
 
     def _take(self, times: Float[np.ndarray, " n"]) -> list[Notice]:
@@ -193,7 +193,9 @@ class DensityStream:
     def _advanced(self, times: Float[np.ndarray, " n"]) -> Estimate:
         padded, before = np.zeros(_CHUNK), self.state
         padded[: len(times)] = times
-        retries = (_vacant(places) for places in batch.PLACES if places > len(before.support.index))
+        retries = (
+            _vacant(places) for places in batch.PLACES if places > len(before.support.indices)
+        )
         for support in (before.support, *retries):
             start = before._replace(support=support)
             self.state, estimate = _RUN.call(
@@ -225,7 +227,7 @@ class DensityStream:
         stream = cls(plain["window"], **plain["options"])
         stream._waiting = list(plain["waiting"])
         if running := plain["running"]:
-            layout = {
+            layout: Any = {
                 name: tuple(v) if isinstance(v, list) else v
                 for name, v in running["layout"].items()
             }
@@ -233,7 +235,7 @@ class DensityStream:
                 Plan(Settings(**running["settings"]), Layout(**layout)), running["penalty"]
             )
             saved = running["state"]
-            index, weights = saved["support"]["index"], saved["support"]["weights"]
+            index, weights = saved["support"]["indices"], saved["support"]["weights"]
             arrays: Any = {
                 name: np.array(value) for name, value in saved.items() if name != "support"
             }

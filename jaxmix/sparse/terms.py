@@ -58,7 +58,7 @@ def lasso(
     start: Support,
 ) -> tuple[Support, Bool[Array, ""]]:
     """`overlaps` are the products of the columns with the Parzen masses."""
-    real = jnp.arange(len(overlaps)) < dictionary.count
+    real = jnp.arange(len(overlaps)) < dictionary.used
     linear = jnp.maximum(overlaps - penalty * costs(dictionary, rules), -overlaps.max())
     return active_set(dictionary.gram, jnp.where(real, linear, -overlaps.max()), start)[:2]
 
@@ -98,7 +98,7 @@ def finished(
     converged: Bool[Array, ""],
 ) -> Estimate:
     """Appendices D and B of the paper. Weights that sum to more than one are scaled down."""
-    index, places = support.index, jnp.arange(len(support.index), dtype=jnp.int32)
+    index, places = support.indices, jnp.arange(len(support.indices), dtype=jnp.int32)
     gram = dictionary.gram[index[:, None], index]
     weights = _thinned(gram, support.weights, rules)
     own = jnp.where(weights > 0, overlaps[index], -overlaps.max())
@@ -139,7 +139,7 @@ def along_path(
                 estimate.distance <= target, count - 1e4 + estimate.distance, estimate.distance
             )
         return (
-            estimate.distance**2 / (dictionary.count - count)
+            estimate.distance**2 / (dictionary.used - count)
             if aim == "paper"
             else estimate.distance
         )
