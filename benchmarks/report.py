@@ -12,7 +12,7 @@ from benchmarks.harness import Row
 _PACKAGES = ("jax", "jaxlib", "numpy", "scipy", "scikit-learn", "pycircstat2")
 _HEADINGS = (
     *("Work", "Warm", "First call", "Peer", "Peer's time", "Ratio", "Target", "Result"),
-    *("Log-likelihood", "Peak memory"),
+    *("Log-likelihood, or other quality", "Peak memory"),
 )
 _LEGEND = (
     "Warm is a median of repeated runs. The first call starts with an empty compilation cache.\n"
