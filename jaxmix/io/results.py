@@ -1,12 +1,13 @@
 """Saved fits. One file holds every fit of a run; loading it runs no code from it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from jaxmix.errors import InputError
 from jaxmix.families import Family
 from jaxmix.fitting import Fit, Selection
+from jaxmix.io import densities
 from jaxmix.io.documents import read_document, write_document
 from jaxmix.io.files import StrPath
 
@@ -74,11 +75,20 @@ class Result:
         raise InputError(f"the result has no fit with {components} components, only {sizes}.")
 
 
-def save(fit: Fit, path: StrPath) -> None:
-    """Write a fit as JSON. If the write fails, an earlier file at `path` is left whole."""
-    if not isinstance(fit, Fit):
-        raise InputError(f"save takes a fit and then a path; got a {type(fit).__name__} first.")
-    save_result(Result((Entry(fit),)), path)
+def save(fit: Fit | densities.Sparse, path: StrPath) -> None:
+    """Write a fit, a sparse density or a stream as JSON.
+
+    If the write fails, an earlier file at `path` is left whole.
+    """
+    if isinstance(fit, Fit):
+        save_result(Result((Entry(fit),)), path)
+    elif isinstance(fit, densities.Sparse):
+        save_densities({None: fit}, path)
+    else:
+        raise InputError(
+            "save takes a fit and then a path, or a density or a stream in place of the fit; "
+            f"got a {type(fit).__name__} first."
+        )
 
 
 def load(
@@ -87,8 +97,8 @@ def load(
     group: str | int | None = None,
     components: int | None = None,
     families: Sequence[Family] = (),
-) -> Fit:
-    """Read a fit written by `save`, or by a command's `--out`.
+) -> Fit | densities.Sparse:
+    """Read a fit, a sparse density or a stream written by `save`, or by a command's `--out`.
 
     Args:
         path: The file.
@@ -97,7 +107,19 @@ def load(
         families: Your own families that the fit uses, unless they were registered.
     """
     families = [families] if isinstance(families, Family) else families
-    return load_result(path, families).choose(None if group is None else str(group), components).fit
+    document, name = read_document(path, FORMAT, VERSION), None if group is None else str(group)
+    if not densities.holds_densities(document):
+        return _result(document, path, families).choose(name, components).fit
+    if components is not None:
+        raise InputError(f"{path} holds a density, which has one size. Leave out components.")
+    return densities.chosen(document, name, path)
+
+
+def save_densities(
+    found: Mapping[str | None, densities.Sparse], path: StrPath, **more: Any
+) -> None:
+    content = {"options": {}, "densities": densities.stored(found), "failures": {}}
+    write_document(path, FORMAT, VERSION, content | more)
 
 
 def save_result(result: Result, path: StrPath) -> None:
@@ -108,6 +130,15 @@ def save_result(result: Result, path: StrPath) -> None:
 
 def load_result(path: StrPath, families: Sequence[Family] = ()) -> Result:
     document = read_document(path, FORMAT, VERSION)
+    if densities.holds_densities(document):
+        raise InputError(
+            f"{path} holds a travel-time density, which has no components to assign rows to. "
+            "Give a result of `jaxmix fit`, or open this one in Python with jaxmix.load."
+        )
+    return _result(document, path, families)
+
+
+def _result(document: dict[str, Any], path: StrPath, families: Sequence[Family]) -> Result:
     try:
         entries = tuple(
             Entry(**item | {"fit": Fit.from_dict(item["fit"], families)})
