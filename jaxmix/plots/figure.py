@@ -1,7 +1,7 @@
 """`plot`: check the input, choose the kind of picture, and frame it."""
 
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
 import numpy as np
@@ -13,19 +13,21 @@ from jaxmix.errors import InputError
 from jaxmix.fitting import Fit, Selection
 from jaxmix.fitting.inputs import checked_rows
 from jaxmix.models import LatentCurve
-from jaxmix.plots import histogram
+from jaxmix.plots import histogram, travel_times
 from jaxmix.plots.curve import curves_figure, draw_clusters, draw_traffic_density
 from jaxmix.plots.density import draw_linear, draw_rose, draw_unrolled
 from jaxmix.plots.regression import draw_cluster_rose, regression_figure
 from jaxmix.plots.scatter import draw_scatter
 from jaxmix.plots.selection import draw_selection
 from jaxmix.plots.style import add_legend
+from jaxmix.sparse import SparseDensity
 
 
 def plot(
-    fit: Fit | Selection,
+    fit: Fit | Selection | SparseDensity | Sequence[SparseDensity],
     data: Any = None,
     *,
+    times: Any = None,
     x: Any = None,
     weights: Any = None,
     units: Mapping[str, str] | None = None,
@@ -37,9 +39,12 @@ def plot(
 
     Args:
         fit: A fitted model, or a `Selection`, which takes data only if it compares curves.
+            Or a `SparseDensity`, or a list of them to draw over time.
         data: Values or `Binned`, as given to `fit`; angles are radians. Counts in time are drawn
             as a rate over the intervals that were observed.
-        x: A regression's covariates, with a row for each row of the data.
+        times: Another name for the data of a sparse density.
+        x: A regression's covariates, with a row for each row of the data. For a list of
+            densities, the number of the observation at which each was taken.
         weights: The frequency of each row.
         units: How to show each covariate: `"radians"`, `"degrees"` or `"hours"` for a circular
             one, whose values are radians all the same, and any text for a linear one.
@@ -56,8 +61,19 @@ def plot(
     Returns:
         The figure; `savefig` writes it.
     """
+    if times is not None and (data is not None or not isinstance(fit, SparseDensity)):
+        raise InputError("times are the data of one sparse density. Give them once, or as data.")
+    if travel_times.is_sparse(fit):
+        if weights is not None or units or kind:
+            raise InputError(
+                "A sparse density's plot has no weights, units or kind. Leave them out."
+            )
+        return _sparse_figure(fit, data if times is None else times, x, ax, title)
     if not isinstance(fit, Fit | Selection):
-        raise InputError(f"plot takes a fit or a selection first; got a {type(fit).__name__}.")
+        raise InputError(
+            "plot takes a fit or a selection first, or a sparse density or a list of them; "
+            f"got a {type(fit).__name__}."
+        )
     if (x is not None or units) and not (isinstance(fit, Fit) and fit.model.conditional):
         raise InputError("x and units are for the plot of a regression's fit. Leave them out.")
     if isinstance(fit, Fit):
@@ -66,8 +82,7 @@ def plot(
         kind = _selection_kind(fit, kind, has_data=data is not None or weights is not None)
         rows = _rows(fit.best, data, weights)
     title = describe(fit) if title is None else title
-    parts = title.rsplit(": ", 1) if len(title) > 72 else [title]
-    heading = [line for part in parts for line in textwrap.wrap(part, 72, max_lines=2)]
+    heading = _heading(title)
     if isinstance(fit, Fit) and kind == "regression":
         if ax is not None:
             raise InputError(
@@ -104,6 +119,25 @@ def plot(
     ax.set_title("\n".join(heading), parse_math=False, fontsize="medium")
     if kind != "density":
         add_legend(ax)
+    return cast(Figure, ax.get_figure(root=True))
+
+
+def _heading(title: str) -> list[str]:
+    parts = title.rsplit(": ", 1) if len(title) > 72 else [title]
+    return [line for part in parts for line in textwrap.wrap(part, 72, max_lines=2)]
+
+
+def _sparse_figure(drawn: Any, times: Any, x: Any, ax: Axes | None, title: str | None) -> Figure:
+    single = isinstance(drawn, SparseDensity)
+    if (x if single else times) is not None:
+        raise InputError("One density takes its times, and a list of them takes x. Give only that.")
+    ax = _axes(ax, "density")
+    if single:
+        travel_times.draw_sparse(ax, drawn, times)
+    else:
+        travel_times.draw_history(ax, drawn, x)
+    heading = _heading(travel_times.describe(drawn) if title is None else title)
+    ax.set_title("\n".join(heading), parse_math=False, fontsize="medium")
     return cast(Figure, ax.get_figure(root=True))
 
 
