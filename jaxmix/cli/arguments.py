@@ -29,6 +29,7 @@ def build_parser() -> argparse.ArgumentParser:
         ("demo", "fit a day of simulated traffic, and compare with the truth", _demo),
         ("fit", "fit a mixture to columns of a table", _fit),
         ("predict", "assign the rows of a table to the components of a saved fit", _predict),
+        ("density", "estimate a sparse density of travel times, in batch or on a stream", _density),
     ):
         add_options(
             commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
@@ -114,6 +115,39 @@ def _predict(parser: argparse.ArgumentParser) -> None:
     _values(add, required=False)
     _circular(add)
     _output(parser, "predictions.csv")
+
+
+def _density(parser: argparse.ArgumentParser) -> None:
+    _file(parser)
+    add = parser.add_argument_group("data").add_argument
+    add("--column", required=True, metavar="COL", help="the travel times, in any unit")
+    add("--by", metavar="COL", help="a density for each value of this column")
+
+    group = parser.add_argument_group("estimation (default: from the data)")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--terms", type=_at_least(1), metavar="N", help="the most terms wanted")
+    add("--penalty", type=float, metavar="W", help="that of the lasso")
+    add = group.add_argument
+    add("--bandwidth", type=float, metavar="H", help="that of the Parzen density")
+    add("--max-time", type=float, metavar="T", help="the longest time that the grid must describe")
+    add(
+        "--dictionary",
+        choices=("mittag-leffler", "gamma", "gaussian"),
+        default="mittag-leffler",
+        metavar="NAME",
+        help="mittag-leffler (the default), gamma or gaussian",
+    )
+
+    add = parser.add_argument_group("stream").add_argument
+    add("--window", type=_window, metavar="N|growing", help="follow the latest N times, or all")
+    add("--checkpoint", type=Path, metavar="PATH", help="save the stream here, and resume from it")
+    _output(parser, "result.json, tables and plots")
+
+
+def _window(text: str) -> int | str:
+    if text != "growing" and not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"give a whole number or 'growing', not {text!r}")
+    return text if text == "growing" else int(text)
 
 
 def _file(parser: argparse.ArgumentParser) -> None:

@@ -1,0 +1,42 @@
+"""Signals that end a stream between two rows, never within one."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from types import FrameType
+
+
+class Stopped(Exception):
+    """A signal arrived. `status` is what a shell would report."""
+
+    def __init__(self, number: int) -> None:
+        super().__init__(number)
+        self.status = 128 + number
+
+
+@contextmanager
+def deferred_signals() -> Iterator[Callable[[], None]]:
+    """Gives a function that raises `Stopped` once a signal has come. A second one kills."""
+    received: list[int] = []
+
+    def remember(number: int, _: FrameType | None) -> None:
+        received.append(number)
+        signal.signal(number, signal.SIG_DFL)
+
+    def check() -> None:
+        if received:
+            raise Stopped(received[0])
+
+    wanted = [s for s in signal.Signals if s.name in ("SIGINT", "SIGTERM", "SIGHUP")]
+    allowed = threading.current_thread() is threading.main_thread()
+    before = {
+        number: signal.signal(number, remember)
+        for number in wanted
+        if allowed and signal.getsignal(number) != signal.SIG_IGN  # as under nohup
+    }
+    try:
+        yield check
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
