@@ -86,7 +86,9 @@ def draw_history(ax: Axes, densities: Sequence[SparseDensity], x: Any) -> None:
         ax.plot(along, line, dashes, color="black", lw=1.2, path_effects=halo, label=label)
     if len(alarms := along[[bool(density.alarm) for density in densities]]):
         top, frame = np.full(len(alarms), 0.975), ax.get_xaxis_transform()
-        ax.plot(alarms, top, "v", color=series_colour(1), transform=frame, label="Alarm")
+        ax.plot(
+            alarms, top, "v", color=series_colour(1), transform=frame, clip_on=False, label="Alarm"
+        )
     ax.locator_params(axis="x", integer=bool((along % 1 == 0).all()))
     label_axes(ax, "Snapshot" if x is None else "Observation", "Travel time")
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=3, frameon=False)
