@@ -32,9 +32,15 @@ class Solved(NamedTuple):
     steps: Int[Array, ""]
 
 
+def gradient_scale(linear: Float[Array, " m"]) -> Float[Array, ""]:
+    """The steepest descent from zero. A column with a huge penalty must not loosen the rest."""
+    top = linear.max()
+    return jnp.where(top == 0, 1, jnp.abs(top))
+
+
 def tolerance(linear: Float[Array, " m"]) -> Float[Array, ""]:
-    """On the gradient: about 1e−11 of the largest correlation in float64, and 1e−5 in float32."""
-    return eps(linear) ** 0.7 * jnp.abs(linear).max()
+    """On the gradient: about 1e−11 of its scale in float64, and 1e−5 in float32."""
+    return eps(linear) ** 0.7 * gradient_scale(linear)
 
 
 class _Loop(NamedTuple):

@@ -23,7 +23,7 @@ class Lasso(NamedTuple):
     """A solution of the non-negative lasso.
 
     Attributes:
-        violation: That of the KKT conditions, as a share of the largest |Φᵀp − w|.
+        violation: That of the KKT conditions, as a share of the largest entry of Φᵀp − w.
         converged: Whether `violation` is within the tolerance.
     """
 
@@ -37,10 +37,8 @@ class Lasso(NamedTuple):
 def _violation(gram: Gram, linear: Weights, weights: Weights) -> Float[Array, ""]:
     """The projected gradient, which is zero only at the minimum."""
     gradient = gram @ weights - linear
-    scale = jnp.abs(linear).max()
-    return jnp.abs(jnp.minimum(gradient, jnp.diag(gram) * weights)).max() / jnp.where(
-        scale == 0, 1, scale
-    )
+    projected = jnp.minimum(gradient, jnp.diag(gram) * weights)
+    return jnp.abs(projected).max() / exact.gradient_scale(linear)
 
 
 def _projected_gradient(
@@ -85,8 +83,9 @@ def _barrier(
     def going(carry: tuple[Weights, Array, Array]) -> Array:
         return (_violation(gram, linear, carry[0]) > tolerance) & (carry[2] < _BARRIER_STEPS)
 
-    size = jnp.abs(linear).max() / jnp.abs(gram).sum(1).max()
-    first = start + size, 1 / (size * jnp.abs(linear).max()), jnp.int32(0)
+    scale = exact.gradient_scale(linear)
+    size = scale / jnp.abs(gram).sum(1).max()
+    first = start + size, 1 / (size * scale), jnp.int32(0)
     weights, _, steps = jax.lax.while_loop(going, step, first)
     return weights, steps
 
@@ -127,9 +126,25 @@ def nonnegative_lasso(
             f"There is no solver {solver!r}. Use one of: active-set, {', '.join(_ITERATIVE)}."
         )
     matrix, target = jnp.asarray(matrix, float), jnp.asarray(target, float)
-    gram = matrix.T @ matrix if gram is None else gram
-    linear, size = target @ matrix - penalty, matrix.shape[1]
-    first = jnp.zeros(size) if start is None else jnp.maximum(start, 0)
+    if matrix.ndim != 2 or target.shape != matrix.shape[:1]:
+        raise InputError(
+            f"The target needs one entry for each row of the matrix; got shapes {target.shape} "
+            f"and {matrix.shape}."
+        )
+    size, penalty = matrix.shape[1], jnp.asarray(penalty, float)
+    gram = matrix.T @ matrix if gram is None else jnp.asarray(gram, float)
+    first = jnp.zeros(size) if start is None else jnp.maximum(jnp.asarray(start, float), 0)
+    for name, given, shapes in (
+        ("penalty", penalty, [(), (1,), (size,)]),
+        ("start", first, [(size,)]),
+        ("gram", gram, [(size, size)]),
+    ):
+        if given.shape not in shapes:
+            raise InputError(f"{name} must have shape {shapes[-1]}; got {given.shape}.")
+    if places < 1:
+        raise InputError(f"places must be at least 1; got {places}.")
+    linear = target @ matrix - penalty
+    first = jnp.where(linear.max() > 0, first, 0)  # from w₀ on, the minimum is at zero
     if solver == "active-set":
         tolerance, places = tolerance or 9 * eps(linear) ** 0.7, min(places, size)
         support = (
@@ -142,6 +157,7 @@ def nonnegative_lasso(
     else:
         tolerance = tolerance or max(1e-8, 100 * eps(linear))
         weights, steps = _ITERATIVE[solver](gram, linear, first, tolerance)
+    weights = jnp.where(linear.max() <= 0, 0, weights)
     objective = ((target - matrix @ weights) ** 2).sum() / 2 + (penalty * weights).sum()
     violation = _violation(gram, linear, weights)
     return Lasso(weights, objective, violation, violation <= tolerance, steps)
