@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax.scipy.special import ndtri
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxmix.errors import InputError
 from jaxmix.solvers.active_set import Support
 from jaxmix.solvers.base import choose
 from jaxmix.sparse import terms
@@ -17,6 +18,11 @@ from jaxmix.sparse.terms import Scalar
 
 # Page's CUSUM, on each time's normal score under the density before it.
 _ALLOWANCE, _LIMIT, _MOST_SCORE = 0.5, 8.0, 2.5
+
+
+def _require_float64() -> None:
+    if jnp.result_type(float) != jnp.float64:
+        raise InputError("A stream's steps need float64. Run them under `jax.enable_x64(True)`.")
 
 
 class State(NamedTuple):
@@ -68,6 +74,7 @@ class Recursion(eqx.Module):
 
     def absorb(self, state: State, time: Scalar) -> State:
         """Update the Parzen density and the alarm, by eq. (57) or (61), and leave the lasso."""
+        _require_float64()
         size, window, new = len(state.window), jnp.asarray(state.window), self._kernel(time)
         if size:
             slot = state.seen % size
@@ -96,6 +103,7 @@ class Recursion(eqx.Module):
         return choose((time >= 0) & (time <= self.max_time), taken, refused)
 
     def _solved(self, state: State) -> tuple[State, Float[Array, " n"], Float[Array, " m"]]:
+        _require_float64()
         masses = state.parzen / state.parzen.sum()
         overlaps = self.dictionary.columns @ masses
         support, converged = terms.lasso(

@@ -99,6 +99,8 @@ class Settings:
                     f"zero; got {value!r}."
                 )
             object.__setattr__(self, name, float(value))
+        if not isinstance(self.debias, bool | np.bool_):
+            raise InputError(f"debias must be True or False; got {self.debias!r}.")
         if self.threshold >= 1:
             raise InputError(
                 f"threshold is a share of the largest weight, below 1; got {self.threshold}."
@@ -144,6 +146,11 @@ class Plan:
 
 
 def checked_times(given: Any) -> Float[np.ndarray, " n"]:
+    if getattr(getattr(given, "dtype", None), "kind", None) in ("m", "M"):
+        raise InputError(
+            "Travel times must be plain numbers. Divide durations by a unit, such as "
+            "np.timedelta64(1, 's')."
+        )
     times = numbers_of(given, "travel times")
     if times.ndim > 1 and times.shape[1:] != (1,):
         raise InputError(f"Travel times are one column; got shape {times.shape}.")

@@ -123,6 +123,8 @@ class DensityStream:
     def _begin(self, times: Float[np.ndarray, " n"]) -> list[Notice]:
         options, longest = self._options, float(times.max())
         end = options.max_time or (options.locations[-1] if options.locations else None)
+        if end is None and options.grid_size and options.step:
+            end = (options.grid_size - 1) * options.step / _HEADROOM
         outgrown = end is not None and longest > end
         if outgrown:
             self._options = options = _freed(options)
