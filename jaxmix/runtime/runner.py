@@ -96,7 +96,8 @@ class Runner(Executor):
     def call(self, kernel: Callable[..., Any], *args: Any) -> Any:
         return _on_arrays(np.asarray, self.keep(kernel, *args))
 
-    def _placed(self, tree: Any, device: Any) -> Any:
+    def placed(self, tree: Any, device: Any = None) -> Any:
+        """A copy on a device, for arguments that many calls share."""
         with jax.enable_x64(self.double):
             tree = tree if self.double else _on_arrays(np.asarray, tree)
             return _on_arrays(lambda leaf: jax.device_put(leaf, device), tree)
@@ -110,7 +111,7 @@ class Runner(Executor):
         label: str,
     ) -> Iterator[Any]:
         devices = jax.local_devices()[:count]
-        copies = [self._placed(shared, d if len(devices) > 1 else None) for d in devices]
+        copies = [self.placed(shared, d if len(devices) > 1 else None) for d in devices]
 
         def result(index: int) -> Any:
             return self.call(kernel, item(index), *copies[index % len(copies)])

@@ -52,14 +52,20 @@ class _Loop(NamedTuple):
     steps: Int[Array, ""]
 
 
-def active_set(gram: Float[Array, "m m"], linear: Float[Array, " m"], start: Support) -> Solved:
+def active_set(
+    gram: Float[Array, "m m"],
+    linear: Float[Array, " m"],
+    start: Support,
+    norms: Float[Array, " m"] | None = None,
+) -> Solved:
     """Lawson and Hanson's method, on the Gram matrix and from any start.
 
     Each step goes toward the minimum over the support, and stops where a weight reaches zero. At
     that minimum, the column that most violates the KKT conditions enters. It fails if a column must
-    enter and no place is vacant.
+    enter and no place is vacant. `norms` are the roots of the diagonal of `gram`, if known.
     """
-    places, slack, lengths = len(start.indices), tolerance(linear), jnp.sqrt(jnp.diag(gram))
+    places, slack = len(start.indices), tolerance(linear)
+    lengths = jnp.sqrt(jnp.diag(gram)) if norms is None else norms
 
     def step(loop: _Loop) -> _Loop:
         (index, weights), rows = loop.support, loop.rows

@@ -9,10 +9,12 @@ import numpy as np
 from jax.scipy.special import gammaln
 from jaxtyping import Array, Float
 
+from jaxmix.numerics import short_sum
 from jaxmix.runtime import Runner
 
 KINDS = ("mittag-leffler", "gamma", "gaussian")
 
+_STRIP = 16
 _WIDTHS = 256  # the columns are padded to a multiple of this, so that dictionaries share kernels
 
 
@@ -35,12 +37,35 @@ class Layout(NamedTuple):
 
 
 class Dictionary(NamedTuple):
-    """Each of `columns` sums to one. Those from `used` on are padding, and never get weight."""
+    """Each of `columns` sums to one. Those from `used` on are padding, and never get weight.
+
+    `strips` holds the same numbers by grid point, a few points at a time.
+    """
 
     columns: Float[Array, "m n"]
+    strips: Float[Array, "strips points m"]
     gram: Float[Array, "m m"]
+    lengths: Float[Array, " m"]
     scales: Float[Array, " m"]
     used: Array
+
+    def overlaps(self, masses: Float[Array, " n"]) -> Float[Array, " m"]:
+        """The product of each column with `masses`."""
+
+        def where_there_is_mass() -> Float[Array, " m"]:
+            """Most of a grid is for tails, and reading it is what takes a CPU its time."""
+            parts = jnp.pad(masses, (0, -len(masses) % _STRIP)).reshape(-1, _STRIP)
+            held = parts.max(1) > 1e-16 * masses.max()
+
+            def add(i: Array, total: Float[Array, " m"]) -> Float[Array, " m"]:
+                return total + short_sum(parts[i][:, None] * self.strips[i])
+
+            first, last = jnp.argmax(held), len(held) - jnp.argmax(held[::-1])
+            return jax.lax.fori_loop(first, last, add, jnp.zeros_like(self.scales))
+
+        return jax.lax.platform_dependent(
+            cpu=where_there_is_mass, default=lambda: self.columns @ masses
+        )
 
 
 def columns(
@@ -70,7 +95,10 @@ def tail_end(kind: str, location: float, scale: float, tail: float = 1e-6) -> fl
 
 def _build(kind: str, size: int, locations: Array, scales: Array, count: Array) -> Dictionary:
     masses = columns(kind, size, locations, scales)
-    return Dictionary(masses, masses @ masses.T, scales, count)
+    strips = jnp.pad(masses.T, ((0, -size % _STRIP), (0, 0))).reshape(-1, _STRIP, len(masses))
+    return Dictionary(
+        masses, strips, masses @ masses.T, jnp.linalg.norm(masses, axis=1), scales, count
+    )
 
 
 @functools.lru_cache(maxsize=4)

@@ -105,7 +105,7 @@ class Recursion(eqx.Module):
     def _solved(self, state: State) -> tuple[State, Float[Array, " n"], Float[Array, " m"]]:
         _require_float64()
         masses = state.parzen / state.parzen.sum()
-        overlaps = self.dictionary.columns @ masses
+        overlaps = self.dictionary.overlaps(masses)
         support, converged = terms.lasso(
             self.dictionary, self.rules, overlaps, self.penalty, state.support
         )

@@ -19,7 +19,7 @@ POWERS = {"none": 0.0, "sqrt": 0.5, "scale": 1.0}
 
 _MOST_CELLS = 4096  # up to the longest time
 _MOST_LOCATIONS, _MOST_SCALES = 320, 10
-_MOST_COLUMNS, _MOST_ENTRIES = 8000, 10**8
+_MOST_COLUMNS, _MOST_ENTRIES = 8000, 6 * 10**7
 
 
 @dataclasses.dataclass(frozen=True)

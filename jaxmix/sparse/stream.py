@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxmix.errors import FitError, Notice, announce
+from jaxmix.errors import FitError, InputError, Notice, announce
 from jaxmix.fitting.inputs import whole_number
 from jaxmix.fitting.plain import to_plain
 from jaxmix.runtime import Runner
@@ -81,6 +81,7 @@ class DensityStream:
         self._options = batch.settings_of(settings, options)
         self._waiting: list[float] = []
         self._plan: Any = None
+        self._explicit: Any = None
         self.recursion: Any = None
         self.state: Any = None
         self.density: SparseDensity | None = None
@@ -108,7 +109,13 @@ class DensityStream:
                 self._waiting, rest = self._waiting + rest[:needed].tolist(), rest[needed:]
                 if self.needed:
                     return None
-                notices += self._begin(np.array(self._waiting))
+                try:
+                    notices += self._begin(np.array(self._waiting))
+                except InputError as error:
+                    raise InputError(
+                        f"{error} This is the stream's first window: if an earlier time is at "
+                        "fault, start a new stream without it."
+                    ) from error
             notices += self._take(rest)
         except BaseException:
             vars(self).update(before)
@@ -154,7 +161,7 @@ class DensityStream:
         self._plan, self._explicit = plan, plan.explicit(penalty)
         s = plan.settings
         numbers: Any = map(np.float64, (s.bandwidth, penalty, s.max_time))
-        self.recursion = Recursion(build(plan.layout), batch.rules_of(s), *numbers)
+        self.recursion = _RUN.placed(Recursion(build(plan.layout), batch.rules_of(s), *numbers))
 
     def _outgrown(self, time: float, end: float) -> Notice:
         reach = self._plan.settings.max_time
@@ -172,7 +179,7 @@ class DensityStream:
             parzen = batch.parzen_of(plan, state.window)
         else:
             parzen = coarser * np.interp(plan.grid, old.grid, state.parzen, right=0)
-        self._adopt(plan, coarser * float(self.recursion.penalty))
+        self._adopt(plan, coarser * self._explicit.penalty)
         self.state = state._replace(parzen=parzen, support=_vacant(len(state.support.indices)))
         return self._outgrown(time, old.settings.max_time)
 
@@ -212,7 +219,7 @@ class DensityStream:
         running = self.state and {
             "settings": vars(self._plan.settings),
             "layout": self._plan.layout,
-            "penalty": self.recursion.penalty,
+            "penalty": self._explicit.penalty,
             "state": self.state,
         }
         return to_plain(

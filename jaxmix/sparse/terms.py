@@ -60,7 +60,9 @@ def lasso(
     """`overlaps` are the products of the columns with the Parzen masses."""
     real = jnp.arange(len(overlaps)) < dictionary.used
     linear = jnp.maximum(overlaps - penalty * costs(dictionary, rules), -overlaps.max())
-    return active_set(dictionary.gram, jnp.where(real, linear, -overlaps.max()), start)[:2]
+    return active_set(
+        dictionary.gram, jnp.where(real, linear, -overlaps.max()), start, dictionary.lengths
+    )[:2]
 
 
 def _thinned(
@@ -115,7 +117,7 @@ def finished(
 
 def at_penalty(item: tuple[Masses, Rules, Scalar], dictionary: Dictionary, places: int) -> Estimate:
     parzen, rules, penalty = item
-    overlaps = dictionary.columns @ parzen
+    overlaps = dictionary.overlaps(parzen)
     support, converged = lasso(dictionary, rules, overlaps, penalty, Support.empty(places))
     return finished(dictionary, rules, parzen, overlaps, support, penalty, converged)
 
@@ -129,7 +131,7 @@ def along_path(
     "terms" is the closest, and "paper" is the least of eq. (74).
     """
     parzen, rules, target = item
-    overlaps = dictionary.columns @ parzen
+    overlaps = dictionary.overlaps(parzen)
     top = (overlaps / costs(dictionary, rules)).max()
 
     def score(estimate: Estimate) -> Scalar:
