@@ -109,7 +109,7 @@ def test_em_never_goes_down(name):
 
     def losses(data, noise):
         likelihood = Likelihood.of(model, data, model.frame(data), nodes=8, fused=False)
-        raw = model.start(noise, data.midpoints(), likelihood.frame)
+        raw = model.start(noise, Observations(data.midpoints(), data.weights), likelihood.frame)
         return jax.lax.scan(lambda r, _: update(likelihood, r)[::-1], raw, length=15)[1]
 
     for noise in np.random.default_rng(0).random((5, model.noise_size(UNIT))):
