@@ -74,6 +74,12 @@ def _check_log_prob(family: Family) -> None:
         )
 
 
+def whole(value: Any, subject: str, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{subject} must be a whole number ≥ {least}; got {value!r}.")
+    return int(value)
+
+
 def arranged(family: Any, components: Any) -> tuple[tuple[Family, ...], tuple[int, ...]]:
     """The distinct families in order, and the number of components of each."""
     if isinstance(family, list | tuple):
@@ -86,11 +92,10 @@ def arranged(family: Any, components: Any) -> tuple[tuple[Family, ...], tuple[in
     totals: dict[str, int] = {}
     for one, count in zip(family, counts, strict=True):
         check_family(one)
-        if isinstance(count, bool) or not isinstance(count, numbers.Integral) or int(count) < 1:
-            raise InputError(f"The number of components must be a whole number ≥ 1; got {count!r}.")
+        count = whole(count, "The number of components", 1)
         if families.setdefault(one.name, one) != one:
             raise InputError(f"Two different families are both named {one.name!r}. Rename one.")
-        totals[one.name] = totals.get(one.name, 0) + int(count)
+        totals[one.name] = totals.get(one.name, 0) + count
     if len({one.support == "circle" for one in families.values()}) > 1:
         raise InputError("A mixture's families must be all on the circle, or all on the line.")
     return tuple(families.values()), tuple(totals.values())

@@ -1,7 +1,6 @@
 """Gaussian clusters whose centres lie in order along a curve: Zhang and Einbeck (2024)."""
 
 import functools
-import numbers
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,20 +16,13 @@ from jaxmix.families import Gaussian, constraints
 from jaxmix.families.base import Params, Raw, Working
 from jaxmix.families.normal import LOG_ROOT_TAU
 from jaxmix.models import curve_steps, seeds
+from jaxmix.models.arrangement import whole
 from jaxmix.models.base import Evidence, Model, Rows
 from jaxmix.models.curve_form import CurveForm
 from jaxmix.models.degeneracy import Degeneracy, Flaw, first_flaw
 
 _GAUSSIAN = Gaussian()
 _MOST_TERMS = 20
-
-
-def _whole(value: Any, name: str, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
-        raise InputError(
-            f"A latent curve's {name} must be a whole number ≥ {least}; got {value!r}."
-        )
-    return int(value)
 
 
 class LatentCurve(CurveForm):
@@ -61,8 +53,11 @@ class LatentCurve(CurveForm):
         flow_speed: Sequence[int] | None = None,
         degeneracy: Degeneracy | None = None,
     ) -> None:
-        self.room = _whole(components, "number of clusters", 2)
-        self.degree, self.knots = _whole(degree, "degree", 1), _whole(knots, "number of knots", 0)
+        self.room = whole(components, "A latent curve's number of clusters", 2)
+        self.degree, self.knots = (
+            whole(degree, "A latent curve's degree", 1),
+            whole(knots, "A latent curve's number of knots", 0),
+        )
         if self.degree + self.knots >= _MOST_TERMS:
             raise InputError(f"degree + knots must be below {_MOST_TERMS}. Use fewer of either.")
         if variances not in ("shared", "cluster"):
@@ -76,7 +71,10 @@ class LatentCurve(CurveForm):
         self.flow_speed = (
             None
             if flow_speed is None
-            else (_whole(flow_speed[0], "flow column", 0), _whole(flow_speed[1], "speed column", 0))
+            else (
+                whole(flow_speed[0], "A latent curve's flow column", 0),
+                whole(flow_speed[1], "A latent curve's speed column", 0),
+            )
         )
         self.variances, self.reverse = variances, bool(reverse)
         self.used, self.degeneracy = (self.room, self.degree), degeneracy or Degeneracy()
