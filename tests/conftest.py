@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import jaxmix as jm
+from jaxmix.runtime import kernels
 
 
 def pytest_configure(config):
@@ -26,3 +27,12 @@ def data_dir():
     if not folder:
         pytest.skip("set JAXMIX_DATA to the folder of real data sets to run this test")
     return Path(folder)
+
+
+@pytest.fixture(scope="module")
+def unoptimised():
+    """Compile new kernels without optimisation, which takes longer than running them here."""
+    with pytest.MonkeyPatch.context() as patch:
+        options = kernels._CPU_OPTIONS | {"xla_backend_optimization_level": 0}
+        patch.setattr(kernels, "_CPU_OPTIONS", options)
+        yield

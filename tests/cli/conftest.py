@@ -6,7 +6,6 @@ import pandas as pd
 import pytest
 
 from jaxmix.cli import main
-from jaxmix.runtime import kernels
 
 
 class Run(NamedTuple):
@@ -17,15 +16,6 @@ class Run(NamedTuple):
     @property
     def objects(self):
         return [json.loads(line, parse_constant=pytest.fail) for line in self.out.splitlines()]
-
-
-@pytest.fixture(scope="module")
-def unoptimised():
-    """Compile new kernels without optimisation, which takes longer than running them here."""
-    with pytest.MonkeyPatch.context() as patch:
-        options = kernels._CPU_OPTIONS | {"xla_backend_optimization_level": 0}
-        patch.setattr(kernels, "_CPU_OPTIONS", options)
-        yield
 
 
 @pytest.fixture
