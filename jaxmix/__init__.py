@@ -7,6 +7,16 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from jaxmix.bayes import (
+        Diagnosis,
+        Posterior,
+        Priors,
+        diagnose,
+        gibbs_kernel,
+        numpyro_model,
+        posterior,
+        prior_sweep,
+    )
     from jaxmix.data import Binned
     from jaxmix.errors import FitError, InputError, JaxmixWarning
     from jaxmix.families import (
@@ -43,7 +53,15 @@ if TYPE_CHECKING:
         simulate,
     )
     from jaxmix.io import counts_in_time, load, save
-    from jaxmix.models import Degeneracy, LatentCurve, Mixture, register
+    from jaxmix.models import (
+        Degeneracy,
+        GammaExponential,
+        GriffithsHunt,
+        LatentCurve,
+        Mixture,
+        Schuhl,
+        register,
+    )
     from jaxmix.models.numpyro import to_numpyro
     from jaxmix.plots import plot
     from jaxmix.runtime import configure
@@ -59,11 +77,14 @@ __all__ = [
     "Correlations",
     "Degeneracy",
     "DensityStream",
+    "Diagnosis",
     "Family",
     "Fit",
     "FitError",
     "Gamma",
+    "GammaExponential",
     "Gaussian",
+    "GriffithsHunt",
     "InputError",
     "JaxmixWarning",
     "KatoJones",
@@ -71,8 +92,11 @@ __all__ = [
     "LogNormal",
     "Mixture",
     "Moments",
+    "Posterior",
+    "Priors",
     "Ranking",
     "RatioTest",
+    "Schuhl",
     "Selection",
     "SineSkewedVonMises",
     "SineSkewedWrappedCauchy",
@@ -88,13 +112,18 @@ __all__ = [
     "correlations",
     "counts_in_time",
     "covariates",
+    "diagnose",
     "fit",
     "from_numpyro",
+    "gibbs_kernel",
     "influence",
     "likelihood_ratio_test",
     "load",
     "nonnegative_lasso",
+    "numpyro_model",
     "plot",
+    "posterior",
+    "prior_sweep",
     "rank",
     "register",
     "save",
@@ -116,6 +145,7 @@ _LAYERS = (
     "solvers",
     "runtime",
     "fitting",
+    "bayes",
     "sparse",
     "io",
     "plots",

@@ -120,6 +120,25 @@ class Positive(Constraint):
         return (value < 1e-7) & (self.low == 0)
 
 
+class AtLeastOne(Constraint):
+    """[1, ∞), as a hyperbolic cosine. An optimum at 1 is then an ordinary stationary point."""
+
+    def value(self, raw: Value, center: Value, spread: Value) -> Value:
+        return jnp.cosh(raw)
+
+    def raw(self, value: Value, center: Value, spread: Value) -> Value:
+        return jnp.arccosh(value)
+
+    def guesses(self, center: Value, width: Value) -> list[Any]:
+        return [1.5, 4.0]
+
+    def allows(self, value: Any) -> Any:
+        return value >= 1
+
+    def on_boundary(self, value: Value) -> Bool[Array, "*d"]:
+        return value < 1 + 1e-8
+
+
 class Interval(Constraint):
     """[low, high], as a sine. An optimum at either end is then an ordinary stationary point."""
 

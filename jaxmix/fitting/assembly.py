@@ -48,9 +48,7 @@ def assemble(
         derived["modes"] = derived["modes"][np.isfinite(derived["modes"])]
 
     def params(i: int) -> Arrays:
-        return model.narrowed(
-            {name: np.array(stacked[name][i]) for name in [*model.constraints, "weights"]}
-        )
+        return model.narrowed({name: np.array(stacked[name][i]) for name in model.parameters})
 
     optima = tuple(
         Optimum(
@@ -99,7 +97,7 @@ def assemble(
         moments=table,
         warnings=(
             *unnormalised(masses),
-            *model.remarks(frame),
+            *model.remarks(estimates.params, frame),
             *notices,
             *days.dispersion_doubts(dispersion),
         ),

@@ -13,7 +13,7 @@ from jaxmix.errors import InputError, Notice, announce
 from jaxmix.families.base import Params, Raw
 from jaxmix.fitting import resampling
 from jaxmix.fitting.anchoring import Visit, anchor_at, revisit
-from jaxmix.fitting.inputs import Arrays, whole_number
+from jaxmix.fitting.inputs import Arrays, check_level, whole_number
 from jaxmix.fitting.intervals import Bootstrap, Spread
 from jaxmix.fitting.resampling import Weighting
 from jaxmix.fitting.result import Fit
@@ -159,8 +159,7 @@ def bootstrap(
         raise InputError(
             f"There is no bootstrap of the kind {kind!r}. Use one of: {', '.join(KINDS)}."
         )
-    if not 0 < level < 1:
-        raise InputError(f"level is a share between 0 and 1, such as 0.95; got {level!r}.")
+    check_level(level)
     if groups is not None and kind not in (None, "days"):
         raise InputError(f"A bootstrap of the kind {kind!r} ignores groups. Use the kind 'days'.")
     seed_key(seed)

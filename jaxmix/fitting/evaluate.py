@@ -42,7 +42,7 @@ def _in_batches(model: Model, params: Arrays, frame: Frame, rows: Observations) 
         values, kind = Runner().call(
             _log_joint, model.for_kernels(), model.widened(params), frame, part.padded(size, np)
         )
-        parts.append(values.T[: part.size, : len(params["weights"])])
+        parts.append(values.T[: part.size, : len(model.mixing(params))])
     return np.concatenate(parts), kind
 
 
@@ -84,7 +84,7 @@ def log_joint(model: Model, params: Arrays, frame: Frame, rows: Observations) ->
     logs, kind = _in_batches(model, params, frame, rows)
     if kind == "quadrature":
         logs = _refined(model, params, frame, rows, logs)
-    return np.where(params["weights"] > 0, logs, -np.inf)
+    return np.where(model.mixing(params) > 0, logs, -np.inf)
 
 
 def _sample(

@@ -31,7 +31,12 @@ def whole_number(value: Any, name: str, least: int) -> int:
     return int(value)
 
 
-def _holds_times(array: np.ndarray) -> bool:
+def check_level(level: Any) -> None:
+    if not (isinstance(level, numbers.Real) and 0 < float(level) < 1):
+        raise InputError(f"level is a share between 0 and 1, such as 0.95; got {level!r}.")
+
+
+def holds_times(array: np.ndarray) -> bool:
     """NumPy sees pandas' zoned timestamps as objects, and pandas would cast them to numbers."""
     if array.dtype != object:
         return array.dtype.kind in "mM"
@@ -43,7 +48,7 @@ def numbers_of(given: Any, name: str) -> Float[np.ndarray, "..."]:
     """As float64, with NaN for whatever is marked as missing."""
     try:
         array = np.asanyarray(given)
-        if _holds_times(array):
+        if holds_times(array):
             raise InputError(
                 f"The {name} are times, not numbers. Give the time of day in radians, or use "
                 "jaxmix.counts_in_time for counts."
@@ -195,7 +200,7 @@ def doubts(model: Model, rows: Observations) -> list[Notice]:
 def checked_params(model: Model, params: Any, dimension: int | None = None) -> Arrays:
     """One set of parameters in range, with weights that sum to one."""
     check_model(model)
-    names = [*model.constraints, "weights"]
+    names = model.parameters
     params = model.completed(dict(params)) if isinstance(params, Mapping) else params
     if not isinstance(params, Mapping) or set(params) != set(names):
         found = (
@@ -217,7 +222,8 @@ def checked_params(model: Model, params: Any, dimension: int | None = None) -> A
             raise InputError(f"{name} must have shape {shape}; got {value.shape}.")
         if not (np.isfinite(value) & constraint.allows(value)).all():
             raise InputError(f"{name} is out of its range: {value.tolist()}.")
-    weights = arrays["weights"]
+    if (weights := arrays.get("weights")) is None:
+        return arrays
     if weights.shape != (classes,):
         uniform = ", the last for the uniform part" * model.background
         raise InputError(
@@ -230,13 +236,17 @@ def checked_params(model: Model, params: Any, dimension: int | None = None) -> A
 
 def checked_init(model: Model, init: Any, dimension: int) -> Arrays:
     """One set of parameters, a list of them, or a stack, as a stack for `model.for_kernels()`."""
-    if isinstance(init, Mapping) and numbers_of(init.get("weights"), "weights").ndim == 2:
-        stack = {name: numbers_of(init[name], f"values of {name}") for name in init}
-        count = len(stack["weights"])
+    stack = (
+        {name: numbers_of(init[name], f"values of {name}") for name in init}
+        if isinstance(init, Mapping)
+        else {}
+    )
+    if model.is_stack(stack):
+        count = len(stack[last := model.parameters[-1]])
         for name, values in stack.items():
             if values.shape[:1] != (count,):
                 raise InputError(
-                    f"init has weights for {count} starts, but {name} of shape {values.shape}. "
+                    f"init has {last} for {count} starts, but {name} of shape {values.shape}. "
                     "Give every parameter one row for each start."
                 )
         init = [{name: values[i] for name, values in stack.items()} for i in range(count)]

@@ -31,6 +31,7 @@ def _influence(
             data.reweighted(weights),
             frame,
             raw,
+            model.profiled,
         )
         return model.to_params(moved, frame)
 

@@ -23,7 +23,7 @@ _METHODS = {"likelihood": "maximum likelihood", "moments": "the modified method 
 
 def _columns(fit: "Fit") -> dict[str, Arrays]:
     """The figures shown for every parameter and derived quantity."""
-    columns = {"estimate": {"weights": fit.params["weights"]} | fit.params | fit.derived}
+    columns = {"estimate": fit.params | fit.derived}
     if any(np.isfinite(errors).any() for errors in fit.standard_errors.values()):
         columns["std. error"] = fit.standard_errors | fit.derived_errors.standard_errors
         columns["sandwich"] = fit.sandwich_errors | fit.derived_errors.sandwich_errors

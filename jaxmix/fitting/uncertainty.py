@@ -81,7 +81,7 @@ def _labels(flags: dict[str, np.ndarray]) -> str:
 
 def on_boundary(model: Model, params: dict[str, Any]) -> dict[str, np.ndarray]:
     own = {name: np.asarray(c.on_boundary(params[name])) for name, c in model.constraints.items()}
-    return own | {"weights": params["weights"] == 0}
+    return own | {name: params[name] == 0 for name in params.keys() - own}
 
 
 def errors(
@@ -137,4 +137,11 @@ def errors(
         )
         notices.append(Notice("singular-information", message))
     missing = {name: singular[name] | boundary[name] for name in own}
+    if name := likelihood.model.profiled or "":
+        missing[name] = np.array(True)
+        message = (
+            f"The likelihood is not smooth in {name}, which was profiled and has no standard "
+            "error. The other errors take it as known; the bootstrap and the posterior do not."
+        )
+        notices.append(Notice("profiled", message))
     return carried(own, missing), carried(derived, vague), notices

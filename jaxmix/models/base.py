@@ -1,7 +1,7 @@
 """What the solvers and the search need from a model."""
 
 import abc
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import equinox as eqx
@@ -111,6 +111,20 @@ class Model(eqx.Module):
     def kinds(self) -> Int[np.ndarray, " k"]:
         """Components of the same kind can exchange labels."""
         return np.zeros(self.components, int)
+
+    @property
+    def parameters(self) -> list[str]:
+        """The keys of `params`."""
+        return [*self.constraints, "weights"]
+
+    def mixing(self, params: dict[str, Any]) -> Float[np.ndarray, " classes"]:
+        """The weight of each class, on the host."""
+        return params["weights"]
+
+    def is_stack(self, params: Mapping[str, Any]) -> bool:
+        """Whether these are several sets of parameters, along a first axis."""
+        name = self.parameters[-1]
+        return np.ndim(params.get(name, 0)) > (name == "weights")
 
     def is_angle(self, name: str) -> bool:
         """Whether a parameter or derived quantity is an angle."""
@@ -248,8 +262,8 @@ class Model(eqx.Module):
     def free_parameters(self, frame: Frame) -> int:
         return self.size(frame)
 
-    def remarks(self, frame: Frame) -> list[Notice]:
-        """What the reader of any fit of this model should know."""
+    def remarks(self, params: dict[str, Any], frame: Frame) -> list[Notice]:
+        """What the reader of this fit should know."""
         return []
 
     # Solutions of equal likelihood.
@@ -266,6 +280,17 @@ class Model(eqx.Module):
     def has_ridge(self, frame: Frame) -> Bool[Array, ""]:
         """Whether such solutions form a continuum, along which `preference` varies."""
         return jnp.array(False)
+
+    # A parameter in which the likelihood jumps.
+
+    @property
+    def profiled(self) -> str | None:
+        """Its name. It is the last entry of `raw`, and has no gradient, so solvers leave it be."""
+        return None
+
+    def profile_values(self, raw: Raw, frame: Frame, evidence: Evidence) -> Float[Array, " c"]:
+        """The values of it to try next."""
+        raise NotImplementedError
 
     # Sharing kernels between sizes.
 

@@ -10,6 +10,7 @@ from jaxmix.models.arrangement import check_family
 from jaxmix.models.base import Model
 from jaxmix.models.curve import LatentCurve
 from jaxmix.models.degeneracy import Degeneracy
+from jaxmix.models.headways import HEADWAY_MODELS, HeadwayModel
 from jaxmix.models.mixture import Mixture
 
 _BUILT_IN = {family.name: family for family in BUILT_IN}
@@ -20,7 +21,7 @@ _registered: dict[tuple[str, str], Family] = {}
 
 
 def model_names() -> list[str]:
-    return [*_BUILT_IN, *CURVES]
+    return [*_BUILT_IN, *CURVES, *HEADWAY_MODELS]
 
 
 def _built_in(name: str) -> Family:
@@ -33,10 +34,14 @@ def _built_in(name: str) -> Family:
 
 def build_model(name: str, components: int, background: bool = False, links: int = 0) -> Model:
     """With one or two `links`, a regression whose errors have the named family."""
+    if name in (*CURVES, *HEADWAY_MODELS) and (background or links):
+        raise InputError(f"{name} takes no background and no covariates. Leave them out.")
     if name in CURVES:
-        if background or links:
-            raise InputError(f"{name} takes no background and no covariates. Leave them out.")
         return LatentCurve(components, CURVES[name])
+    if name in HEADWAY_MODELS:
+        if components != 2:
+            raise InputError(f"{name} always has two components. Leave out -k.")
+        return HEADWAY_MODELS[name]()
     family = _built_in(name)
     return Mixture(CircularRegression(family, links) if links else family, components, background)
 
@@ -92,6 +97,8 @@ def describe_model(model: Model) -> dict[str, Any]:
             **options,
             "degeneracy": dataclasses.asdict(model.degeneracy),
         }
+    if isinstance(model, HeadwayModel):
+        return {"kind": model.name, "degeneracy": dataclasses.asdict(model.degeneracy)}
     assert isinstance(model, Mixture)
     pairs = zip(model.families, model.counts, strict=True)
     return {
@@ -107,6 +114,8 @@ def restore_model(description: dict[str, Any], families: Sequence[Family] = ()) 
     if description["kind"] == "latent-curve":
         options = {name: description[name] for name in _CURVE_OPTIONS}
         return LatentCurve(**options, degeneracy=Degeneracy(**description["degeneracy"]))
+    if kind := HEADWAY_MODELS.get(description["kind"]):
+        return kind(degeneracy=Degeneracy(**description["degeneracy"]))
     if description["kind"] != "mixture":
         raise InputError(f"This version has no model of the kind {description['kind']!r}.")
     parts = description["families"]

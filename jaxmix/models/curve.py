@@ -133,7 +133,7 @@ class LatentCurve(CurveForm):
         d, variances = frame.dimension, self.room if self.variances == "cluster" else 1
         return self.room * d + min(self._spare_freedom(d), 0) + variances * d + self.room - 1
 
-    def remarks(self, frame: Frame) -> list[Notice]:
+    def remarks(self, params: dict[str, Any], frame: Frame) -> list[Notice]:
         if self.room < 3 or self._spare_freedom(frame.dimension) < 0:
             return []
         message = (

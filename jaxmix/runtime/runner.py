@@ -173,6 +173,18 @@ class Runner(Executor):
         blocks = self._results(_batched(kernel), block, -(-count // width), shared, label)
         return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *blocks)
 
+    def batches(self, kernel: Callable[..., Any], batch: Any, *shared: Any, width: int) -> Any:
+        """Like `stream`, for items that lie along the first axis of NumPy arrays."""
+        count = len(jax.tree.leaves(batch)[0])
+        width = _WIDER * width if self.wide and count > width else width
+
+        def block(number: int) -> Any:
+            rows = np.minimum(np.arange(number * width, (number + 1) * width), count - 1)
+            return jax.tree.map(lambda leaf: leaf[rows], batch)
+
+        blocks = self._results(_batched(kernel), block, -(-count // width), shared, "Working")
+        return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *blocks)
+
     def fold(
         self, kernel: Callable[..., Any], combine: Callable[..., Any], count: int, *shared: Any
     ) -> Any:

@@ -127,7 +127,7 @@ def solve(
         )
     if init is not None:
         init = {name: jnp.asarray(value, float) for name, value in init.items()}
-        init = init if init["weights"].ndim == 2 else jax.tree.map(lambda leaf: leaf[None], init)
+        init = init if model.is_stack(init) else jax.tree.map(lambda leaf: leaf[None], init)
     starts = checked_starts(starts, model, has_own=init is not None)
     moments = moments_of(method, model)
     return _solve(model, observations, key, init, starts, moments, solver, race, nodes)
@@ -155,7 +155,11 @@ def _solve(
     best, frame = outcome.best.candidate, problem.likelihood.frame
 
     raw = differentiable(
-        lambda d, f: criterion_of(model, d, f, moments, nodes), data, frame, best.raw
+        lambda d, f: criterion_of(model, d, f, moments, nodes),
+        data,
+        frame,
+        best.raw,
+        model.profiled,
     )
     params = model.sorted(model.to_params(raw, frame))
     score = Likelihood.of(model, data, frame, nodes=nodes, fused=False).log_likelihood(raw)

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxmix.data import Frame, Observations
+from jaxmix.errors import InputError
 from jaxmix.families.base import Raw
 from jaxmix.numerics import eps
 from jaxmix.solvers.objective import Objective
@@ -16,6 +17,7 @@ def differentiable(
     data: Observations,
     frame: Frame,
     found: Raw,
+    profiled: str | None,
 ) -> Raw:
     """`found`, an optimum of `objective(data, frame)`, as a function of the data.
 
@@ -29,6 +31,11 @@ def differentiable(
 
     @optimum.defjvp
     def _(primals: tuple, tangents: tuple) -> tuple[Raw, Raw]:
+        if profiled:
+            raise InputError(
+                f"The likelihood jumps in {profiled}, so this model's estimates have no "
+                "derivatives. Use the bootstrap."
+            )
         raw = optimum(*primals)  # and not `found`, so that higher derivatives are right too
         hessian = objective(*primals[:2]).expansion(raw)[2]
         _, push = jax.jvp(

@@ -59,6 +59,10 @@ class Likelihood(Criterion):
         weighting = _weighting(data.padded(self.weights.size))
         return Likelihood(self.model, self.frame, self.rows, self.values, *weighting, self.fused)
 
+    @property
+    def evidence(self) -> Evidence:
+        return Evidence(self.rows, self.values, self.weights, self.unit)
+
     def log_likelihood(self, raw: Raw) -> Scalar:
         return -self.total * self.loss(raw)
 
@@ -127,8 +131,7 @@ class Likelihood(Criterion):
 
     def inspect(self, raw: Raw, *, thorough: bool) -> tuple[Int[Array, ""], Float[Array, " s"]]:
         log_joint = self.log_joint(raw)
-        evidence = Evidence(self.rows, self.values, self.weights, self.unit)
-        flaw = self.model.flaw(raw, self.frame, log_joint, evidence, thorough=thorough)
+        flaw = self.model.flaw(raw, self.frame, log_joint, self.evidence, thorough=thorough)
         probes = ((np.arange(_PROBES) + 0.5) / _PROBES * self.weights.size).astype(int)
         signature = numerics.log_sum_exp([log_joint[:, probes]])
         signature = jnp.where(self.weights[probes] > 0, signature, 0)

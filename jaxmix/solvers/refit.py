@@ -14,6 +14,7 @@ from jaxmix.solvers.executor import once
 from jaxmix.solvers.likelihood import Likelihood
 from jaxmix.solvers.newton import curvatures
 from jaxmix.solvers.objective import Criterion, Scalar
+from jaxmix.solvers.profile import climb
 
 _MOST_JUDGED = 2**15  # rows
 
@@ -51,6 +52,9 @@ def refit(
     criterion: Criterion, judge: Criterion, start: Anchor, total: Scalar, tolerance: float
 ) -> Refit:
     """To within `tolerance` in the log-likelihood, or its square root in standard errors."""
+    if isinstance(criterion, Likelihood) and criterion.model.profiled:
+        raw, loss = climb(criterion, start.raw, jnp.full_like(total, math.inf), jnp.array(True))
+        return Refit(raw, loss, jnp.isfinite(loss))
     solver = BFGS()
     state = solver.resume(start.raw, start.inverse, jnp.maximum(tolerance / total, 1e-17))
     state = solver.run(criterion, state, 200 + 20 * len(start.raw))

@@ -13,7 +13,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxmix.errors import InputError
 from jaxmix.families.base import Params
-from jaxmix.solvers import finish, race
+from jaxmix.solvers import finish, profile, race
 from jaxmix.solvers.base import Solver
 from jaxmix.solvers.bfgs import BFGS
 from jaxmix.solvers.candidates import Candidates, distinct
@@ -162,6 +162,10 @@ def search(
         tolerances = run.call(_tolerances, finished, likelihood.total)
         candidates = run.each(finish.polish, (finished, tolerances), likelihood, fine, live=live)
     optima, leader, lost = run.call(_ranked, candidates)
+    if likelihood.model.profiled:
+        wanted = np.arange(race.FINALISTS) < (3 if problem.summarised else 8)
+        moved = run.each(profile.profile, (optima, wanted), likelihood, live=optima.starts)
+        optima, leader, _ = run.call(_ranked, moved)
     scores = None
     if not isinstance(fine, Likelihood):
         scores = run.each(

@@ -1,0 +1,75 @@
+"""Deviance, DIC and WAIC, and each headway's allocation: all sums over draws and rows."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxmix import numerics
+from jaxmix.errors import Notice
+from jaxmix.families.base import Params
+from jaxmix.fitting.inputs import Arrays
+from jaxmix.runtime import Runner
+from jaxmix.solvers.likelihood import Likelihood
+
+_BLOCK = 1024  # draws
+_WORK = 2**25  # draws × rows, past which only some draws are used
+
+
+class Criteria(NamedTuple):
+    """On the scale of the deviance, −2 log-likelihood, where lower is better."""
+
+    mean_deviance: float
+    p_d: float
+    dic: float
+    waic: float
+    p_waic: float
+
+
+def _sums(
+    draws: Params, likelihood: Likelihood, center: Params
+) -> tuple[Array, Float[Array, "4 n"]]:
+    """Each row's log-density at `center`; and over the draws, the sums that `assess` needs."""
+
+    def evaluated(params: Params) -> tuple[Array, Array]:
+        raw = likelihood.model.to_raw(params, likelihood.frame)
+        terms = likelihood.model.terms(likelihood.working(raw), likelihood.rows)
+        logs, shares = numerics.normalised(terms)
+        return logs, shares[0][0]
+
+    def add(sums: tuple[Array, ...], params: Params) -> tuple[tuple[Array, ...], None]:
+        logs, free = evaluated(params)
+        gap = logs - origin
+        parts = gap, gap**2, jnp.exp(jnp.minimum(gap, 600)), free
+        return tuple(a + b for a, b in zip(sums, parts, strict=True)), None
+
+    origin = evaluated(center)[0]
+    return origin, jnp.stack(jax.lax.scan(add, (jnp.zeros_like(origin),) * 4, draws)[0])
+
+
+def assess(
+    run: Runner, likelihood: Likelihood, draws: Arrays
+) -> tuple[Criteria, Float[np.ndarray, " n"]]:
+    """The criteria, and the probability that each of the likelihood's rows is a free vehicle's."""
+    weights, count = np.asarray(likelihood.weights), draws["p"].size
+    blocks = max(min(-(-count // _BLOCK), _WORK // (_BLOCK * len(weights))), 2)
+    picks = (np.arange(blocks * _BLOCK) * count // (blocks * _BLOCK)).reshape(blocks, _BLOCK)
+    center = {name: values.mean() for name, values in draws.items()}
+    chosen = {name: values.ravel()[picks] for name, values in draws.items()}
+    origins, sums = run.batches(_sums, chosen, likelihood, center, width=1)
+    gap, square, odds, free = sums.sum(0) / picks.size
+    # Of Schuhl's model too, the mean is a possible point, so every row is finite there.
+    at_mean, p_d = -2 * weights @ origins[0], -2 * weights @ gap
+    p_waic = weights @ (square - gap**2)
+    waic = at_mean - 2 * weights @ np.log(odds) + 2 * p_waic
+    return Criteria(*map(float, (at_mean + p_d, p_d, at_mean + 2 * p_d, waic, p_waic))), free
+
+
+def doubts(criteria: Criteria) -> list[Notice]:
+    message = (
+        f"p_D is negative ({criteria.p_d:.2f}): the posterior mean is a poor point, as when it "
+        "falls between modes. DIC is then unreliable. Compare models by WAIC."
+    )
+    return [Notice("negative-p-d", message)] * (criteria.p_d < 0)
