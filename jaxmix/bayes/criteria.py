@@ -39,7 +39,7 @@ def _sums(
         logs, shares = numerics.normalised(terms)
         return logs, shares[0][0]
 
-    def add(sums: tuple[Array, ...], params: Params) -> tuple[tuple[Array, ...], None]:
+    def add(sums: tuple, params: Params) -> tuple[tuple, None]:
         logs, free = evaluated(params)
         gap = logs - origin
         parts = gap, gap**2, jnp.exp(jnp.minimum(gap, 600)), free

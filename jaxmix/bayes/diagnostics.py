@@ -113,11 +113,8 @@ def _peaks(heights: list[float], clearance: float) -> int:
 def marginal(chains: Chains) -> Marginal:
     from numpyro.diagnostics import autocorrelation, effective_sample_size, gelman_rubin
 
-    spread = (
-        float(chains.mean()),
-        float(chains.std(ddof=1)),
-        *np.quantile(chains, [0.025, 0.975]).tolist(),
-    )
+    lower, upper = np.quantile(chains, [0.025, 0.975]).tolist()
+    spread = float(chains.mean()), float(chains.std(ddof=1)), lower, upper
     half = chains.shape[1] // 2
     halves = np.concatenate([chains[:, :half], chains[:, -half:]])
     scores, distances = _normal_scores(halves), _normal_scores(np.abs(halves - np.median(halves)))
@@ -131,7 +128,7 @@ def marginal(chains: Chains) -> Marginal:
     thin = int(np.append(np.abs(correlations[:half]) < _UNCORRELATED, True).argmax())
     lags = {str(lag): float(correlations[lag]) for lag in _LAGS if lag <= half}
     modes = 1 if math.isnan(ess) else _modes(chains.ravel(), min(ess, chains.size))
-    return Marginal(*spread[:4], ess, r_hat, lags, thin, *_split_ks(chains, thin), modes)  # type: ignore[call-arg]
+    return Marginal(*spread, ess, r_hat, lags, thin, *_split_ks(chains, thin), modes)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)

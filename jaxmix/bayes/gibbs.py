@@ -8,7 +8,7 @@ whole sweep again does not.
 import dataclasses
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -34,7 +34,7 @@ SCANS = {
 
 _BRACKET, _SHRINKS = 6.0, 30
 
-Column = Float[Array, " n"]
+Column = Float[Any, " n"]
 
 
 class Scan(eqx.Module):
@@ -57,7 +57,7 @@ class State(NamedTuple):
 
 
 class _Totals(NamedTuple):
-    count: Scalar
+    size: Scalar
     total: Scalar
     log_total: Scalar
     least: Scalar
@@ -76,6 +76,10 @@ def _log_terms(belief: Belief, point: Point, headways: Column) -> list[Column]:
     ]
 
 
+def _log_densities(belief: Belief, point: Point, headways: Column) -> Column:
+    return numerics.log_sum_exp([term[None] for term in _log_terms(belief, point, headways)])
+
+
 def allocation(belief: Belief, state: State) -> Column:
     """The probability that each headway is a free vehicle's."""
     free, following = _log_terms(belief, *state)
@@ -86,18 +90,31 @@ def _unrounded(scan: Scan, state: State, key: PRNGKeyArray) -> Column:
     """A Metropolis step for each exact headway, from anywhere in its interval."""
     place, chance = jax.random.uniform(key, (2, len(scan.lower)))
     trial = scan.upper - place * (scan.upper - scan.lower)
-    new, old = (
-        numerics.log_sum_exp([t[None] for t in _log_terms(scan.belief, state.point, x)])
-        for x in (trial, state.headways)
-    )
+    new, old = (_log_densities(scan.belief, state.point, x) for x in (trial, state.headways))
     return jnp.where(numerics.log(chance) < new - old, trial, state.headways)
+
+
+def _leap(scan: Scan, state: State, key: PRNGKeyArray) -> Point:
+    """A Metropolis step for Schuhl's k, with the allocations summed out.
+
+    Given them, k cannot pass the shortest following headway, so the thesis's sweep alone stays
+    between two observations for hundreds of sweeps.
+    """
+    size, step, chance = jax.random.uniform(key, (3,))
+    trial = state.point.at[3].add(0.02**size * (2 * step - 1))
+    new, old = (
+        scan.belief.log_prob(at)
+        + (scan.weights * _log_densities(scan.belief, at, state.headways)).sum()
+        for at in (trial, state.point)
+    )
+    return jnp.where(jnp.log(chance) < new - old, trial, state.point)
 
 
 def _log_joint(belief: Belief, totals: list[_Totals], point: Point) -> Scalar:
     value = belief.log_prob(point)
     for part, own in zip(belief.model.parts(belief.params(point)), totals, strict=True):
         height = jnp.log(part.weight) + part.shape * jnp.log(part.rate) - gammaln(part.shape)
-        value += own.count * (height + part.rate * part.shift) - part.rate * own.total
+        value += own.size * (height + part.rate * part.shift) - part.rate * own.total
         value += jnp.where(part.shift <= own.least, (part.shape - 1) * own.log_total, -math.inf)
     return value
 
@@ -129,7 +146,7 @@ def _block(belief: Belief, totals: list[_Totals], point: Point, key: PRNGKeyArra
 
     def conditional(at: Point) -> tuple[Scalar, Scalar]:
         part = belief.model.parts(belief.params(at))[1]
-        return shape + own.count * part.shape, rate + own.total - own.count * part.shift
+        return shape + own.size * part.shape, rate + own.total - own.size * part.shift
 
     def log_conditional(at: Point) -> Scalar:
         (a, b), (value, log_slope) = conditional(at), from_line(ends, at[2])
@@ -144,7 +161,7 @@ def _block(belief: Belief, totals: list[_Totals], point: Point, key: PRNGKeyArra
         return _log_joint(belief, totals, at) - log_conditional(at) - collapsed(at)
 
     anchor = jnp.where(
-        jnp.isfinite(ends[1]), ends.mean(), ends[0] + (shape + own.count) / (rate + own.total)
+        jnp.isfinite(ends[1]), ends.mean(), ends[0] + (shape + own.size) / (rate + own.total)
     )
     keys = jax.random.split(key, 3)
     new = _slice(collapsed, point, 3, keys[0])
@@ -155,9 +172,11 @@ def _block(belief: Belief, totals: list[_Totals], point: Point, key: PRNGKeyArra
 
 
 def sweep(scan: Scan, state: State, key: PRNGKeyArray) -> State:
-    belief, keys = scan.belief, jax.random.split(key, 8)
+    belief, keys = scan.belief, jax.random.split(key, 9)
     if scan.rounded:
         state = state._replace(headways=_unrounded(scan, state, keys[4]))
+    if belief.model.profiled and not belief.model.shifts_both:
+        state = state._replace(point=_leap(scan, state, keys[8]))
     headways = state.headways
     free = jax.random.uniform(keys[5], headways.shape, jnp.float32) < allocation(belief, state)
     totals = [

@@ -21,7 +21,7 @@ class PredictiveCheck(NamedTuple):
 
     Attributes:
         d2: The squared Mahalanobis distance of the data from the simulated sets, eq. (20).
-        tail_probability: The share of sets that lie as far out. It needs no χ² approximation.
+        tail_probability: The share of all sets, the real one included, that lie as far out.
     """
 
     names: tuple[str, ...]

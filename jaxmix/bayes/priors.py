@@ -77,7 +77,7 @@ def _prior(name: str, given: Any) -> Prior:
             )
         return Prior("numpyro", given, ends)
     pair = given if isinstance(given, list | tuple | np.ndarray) and len(given) == 2 else [None]
-    if not all(isinstance(v, numbers.Real) and 0 < v < math.inf for v in pair):
+    if not all(isinstance(v, numbers.Real) and 0 < float(v) < math.inf for v in pair):
         form = "a and b of a beta" if name == "p" else "the shape and rate of a gamma"
         raise InputError(
             f"The prior of {name} is two numbers above 0, {form} density, or a NumPyro "

@@ -158,7 +158,7 @@ class Posterior:
             import arviz
         except ImportError as error:
             raise InputError("This needs ArviZ. Install it: pip install arviz.") from error
-        groups = {"posterior": self.draws, "observed_data": {"headway": self.headways}}
+        groups: Any = {"posterior": self.draws, "observed_data": {"headway": self.headways}}
         return (
             arviz.from_dict(**groups)
             if arviz.__version__.startswith("0.")

@@ -81,7 +81,7 @@ def _attempts(
             rows=rows,
             records=warmup + options.draws,
             thin=thin,
-        )  # type: ignore[arg-type]
+        )
         points = found[:, warmup:, :4]
         yield thin, points
         moves = metropolis.adapted(moves.origin, 1.0, points.reshape(-1, 4), None, rng)[0]

@@ -6,7 +6,7 @@ from typing import Any
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Float
 
 from jaxmix.bayes.priors import Prior, from_line, to_line
 from jaxmix.families.base import Params
@@ -14,7 +14,7 @@ from jaxmix.models import HeadwayModel
 from jaxmix.solvers.likelihood import Likelihood
 from jaxmix.solvers.objective import Scalar
 
-Point = Float[Array, " 4"]
+Point = Float[Any, " 4"]
 
 
 class Belief(eqx.Module):

@@ -115,7 +115,7 @@ def errors(
 
     # Kernels may leave spare room along the first axis.
     own, derived = (
-        {name: found[name][: len(value)] for name, value in values.items()}
+        {name: found[name][tuple(map(slice, value.shape))] for name, value in values.items()}
         for found, values in zip(
             run.call(_jacobians, likelihood.model, likelihood.frame, raw), estimates, strict=True
         )

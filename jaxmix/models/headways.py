@@ -49,7 +49,7 @@ class HeadwayModel(Model):
     last: eqx.AbstractClassVar[str]
     shifts_both: ClassVar[bool] = False
     degeneracy: Degeneracy = eqx.field(default_factory=Degeneracy, kw_only=True)
-    background: ClassVar[bool] = False
+    background: bool = eqx.field(static=True, default=False, kw_only=True)
 
     @property
     def name(self) -> str:
@@ -109,7 +109,7 @@ class HeadwayModel(Model):
 
     def derived(self, params: Params) -> Params:
         """The mean headway, and the flow in vehicles an hour. Takes NumPy arrays too."""
-        mean = sum(part.weight * part.mean for part in self.parts(params))
+        mean: Any = sum(part.weight * part.mean for part in self.parts(params))
         return {"mean": mean, "flow": 3600 / mean}
 
     def remarks(self, params: dict[str, Any], frame: Frame) -> list[Notice]:
@@ -247,8 +247,8 @@ class HeadwayModel(Model):
             steps = np.concatenate([np.arange(-_NEIGHBOURS, _NEIGHBOURS), far, -far])
             values = values[jnp.clip(jnp.searchsorted(values, raw[3]) + steps, 0, len(values) - 1)]
         if not exact:
-            steps = frame.spread * np.geomspace(1e-7, 0.3, 2 * _NEIGHBOURS)
-            values = jnp.concatenate([values, raw[3] - steps, raw[3] + steps])
+            offsets = frame.spread * np.geomspace(1e-7, 0.3, 2 * _NEIGHBOURS)
+            values = jnp.concatenate([values, raw[3] - offsets, raw[3] + offsets])
         return jnp.where(jnp.isfinite(values), jnp.maximum(values, 0), raw[3])
 
 

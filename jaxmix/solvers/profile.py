@@ -29,7 +29,7 @@ def climb(
         sound = (likelihood.inspect(state.raw, thorough=True)[0] == 0) & (state.status == CONVERGED)
         return state.raw, jnp.where(sound, state.loss, math.inf)
 
-    def step(carry: tuple[Raw, Scalar, Array, Array]) -> tuple[Raw, Scalar, Array, Array]:
+    def step(carry: tuple[Raw, Scalar, Array, Array]) -> tuple:
         raw, loss, _, rounds = carry
         values: Float[Array, " c"] = likelihood.model.profile_values(
             raw, likelihood.frame, likelihood.evidence
