@@ -1,9 +1,11 @@
 """Commands and their options. Only the standard library is imported, so `--help` is quick."""
 
 import argparse
+import math
 from collections.abc import Callable
 from pathlib import Path
 
+HEADWAY_MODELS = ("gamma-exponential", "schuhl", "griffiths-hunt")
 # For the help text; `build_model` decides what is accepted.
 MODELS = (
     "kato-jones",
@@ -16,6 +18,7 @@ MODELS = (
     "lognormal",
     "linear-curve",
     "quadratic-curve",
+    *HEADWAY_MODELS,
 )
 _MOST_SIZES = 100
 
@@ -29,6 +32,8 @@ def build_parser() -> argparse.ArgumentParser:
         ("demo", "fit a day of simulated traffic, and compare with the truth", _demo),
         ("fit", "fit a mixture to columns of a table", _fit),
         ("predict", "assign the rows of a table to the components of a saved fit", _predict),
+        ("posterior", "sample the posterior of a headway model, and check it", _posterior),
+        ("diagnose", "check whether the chains in a table have converged", _diagnose),
         ("density", "estimate a sparse density of travel times, in batch or on a stream", _density),
     ):
         add_options(
@@ -115,6 +120,93 @@ def _predict(parser: argparse.ArgumentParser) -> None:
     _values(add, required=False)
     _circular(add)
     _output(parser, "predictions.csv")
+
+
+def _posterior(parser: argparse.ArgumentParser) -> None:
+    _file(parser)
+    add = parser.add_argument_group("model and data").add_argument
+    names = ", ".join(HEADWAY_MODELS)
+    add("--model", required=True, choices=HEADWAY_MODELS, metavar="NAME", help=names)
+    add("--column", required=True, metavar="COL", help="headways in seconds, or times of passage")
+    add("--passages", action="store_true", help="the numbers are passage times, in seconds")
+    add("--resolution", type=_positive, metavar="R", help="the timer's, in seconds")
+
+    add = parser.add_argument_group("priors").add_argument
+    add(
+        "--priors",
+        default="base",
+        metavar="PRESET",
+        help="base (the default), informative, or sweep-a to sweep-f",
+    )
+    add("--flow", type=_positive, metavar="Q", help="set them from likely vehicles an hour")
+    add(
+        "--prior",
+        type=_prior,
+        action="append",
+        default=[],
+        metavar="NAME=A,B",
+        help="Beta(A, B) for p, otherwise a gamma of shape A and rate B; may be repeated",
+    )
+    add("--unordered", dest="ordered", action="store_false", help="let either mean be the longer")
+    add("--sweep", action="store_true", help="also compare narrower priors of alpha2 or k")
+
+    add = parser.add_argument_group("sampling").add_argument
+    add(
+        "--sampler",
+        metavar="NAME",
+        help="metropolis (the default), gibbs, gibbs-random, gibbs-blocked or gibbs-random-blocked",
+    )
+    add("--chains", type=_at_least(1), metavar="N", help="(default: 16)")
+    add("--draws", type=_at_least(8), metavar="N", help="that each chain keeps (default: 1000)")
+    add("--warmup", type=_at_least(0), metavar="N", help="draws that each chain discards first")
+    add("--thin", type=_at_least(1), metavar="N", help="steps between draws (default: as needed)")
+    _seed(parser)
+    parser.add_argument(
+        "--gap",
+        type=_positive,
+        action="append",
+        metavar="SECONDS",
+        help="report the chance of a longer gap (default: 5 and 10); may be repeated",
+    )
+    _output(parser, "result.json, tables and plots")
+
+
+def _diagnose(parser: argparse.ArgumentParser) -> None:
+    _file(parser)
+    add = parser.add_argument_group("data").add_argument
+    add(
+        "--column",
+        action="append",
+        default=[],
+        metavar="COL",
+        help="a parameter to check (default: all); may be repeated",
+    )
+    add("--chain", metavar="COL", help="names each row's chain (default: chain or .chain)")
+    add(
+        "--warmup", type=_at_least(0), default=0, metavar="N", help="draws to discard in each chain"
+    )
+    _output(parser, "a table and plots")
+
+
+def _positive(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not 0 < value < math.inf:
+        raise argparse.ArgumentTypeError(f"give a number above 0, not {text!r}")
+    return value
+
+
+def _prior(text: str) -> tuple[str, tuple[float, float]]:
+    try:
+        name, pair = text.split("=")
+        a, b = map(_positive, pair.split(","))
+    except (ValueError, argparse.ArgumentTypeError):
+        raise argparse.ArgumentTypeError(
+            f"give a parameter and two numbers above 0, like beta1=2,10, not {text!r}"
+        ) from None
+    return name.strip(), (a, b)
 
 
 def _density(parser: argparse.ArgumentParser) -> None:

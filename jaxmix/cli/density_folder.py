@@ -1,6 +1,5 @@
 """What `jaxmix density --out` writes."""
 
-import io
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,11 +9,10 @@ import pandas as pd
 from jaxtyping import Float
 
 from jaxmix.cli import console
-from jaxmix.cli.folder import writing
+from jaxmix.cli.folder import png, write_files
 from jaxmix.cli.history import History
-from jaxmix.io.export import file_stems, to_csv
-from jaxmix.io.files import write_atomically
-from jaxmix.io.results import save_densities
+from jaxmix.io.export import file_stems
+from jaxmix.io.results import save_groups
 from jaxmix.sparse import SparseDensity
 
 
@@ -33,16 +31,12 @@ def write_densities(
     options: Mapping[str, Any],
 ) -> None:
     densities = {group: one.density for group, one in outcomes.items()}
-    tables, plots = _tables(outcomes), []
-    with writing(folder):
-        save_densities(densities, folder / "result.json", failures=failures, options=options)
-        for name, table in tables.items():
-            write_atomically(folder / name, to_csv(table).encode())
-        for name, image in _images(outcomes, options):
-            write_atomically(folder / name, image)
-            plots.append(name)
-    *names, last = "result.json", *tables, *(plots if len(plots) < 3 else [f"{len(plots)} plots"])
-    console.note(f"Wrote {', '.join(names)} and {last} in {folder}")
+    write_files(
+        folder,
+        _tables(outcomes),
+        _images(outcomes, options),
+        lambda path: save_groups(densities, path, failures=failures, options=options),
+    )
 
 
 def _measures(density: SparseDensity) -> dict[str, Any]:
@@ -83,18 +77,16 @@ def _images(
 ) -> Iterator[tuple[str, bytes]]:
     from jaxmix.plots import plot, travel_times  # matplotlib is slow to load
 
-    def png(group: str | None, drawn: Any, **shown: Any) -> bytes:
+    def image(group: str | None, drawn: Any, **shown: Any) -> bytes:
         about = "" if group is None else console.printable(f"{options['by']} {group}: ")
         figure = plot(drawn, title=about + travel_times.describe(drawn), **shown)
         ax = figure.axes[0]
         axis = ax.yaxis if isinstance(drawn, list) else ax.xaxis
         axis.set_label_text(console.printable(options["column"]), parse_math=False)
-        image = io.BytesIO()
-        figure.savefig(image, format="png")
-        return image.getvalue()
+        return png(figure)
 
     stems = zip(file_stems("density", outcomes), file_stems("history", outcomes), strict=True)
     for (group, one), (now, past) in zip(outcomes.items(), stems, strict=True):
-        yield f"{now}.png", png(group, one.density, data=one.times)
+        yield f"{now}.png", image(group, one.density, data=one.times)
         if one.history:
-            yield f"{past}.png", png(group, one.history.densities, x=one.history.observations)
+            yield f"{past}.png", image(group, one.history.densities, x=one.history.observations)

@@ -2,11 +2,14 @@
 
 import io
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+import pandas as pd
+
+from jaxmix.bayes import Diagnosis, Posterior
 from jaxmix.cli import console
 from jaxmix.errors import InputError
 from jaxmix.fitting import Fit, Selection
@@ -22,6 +25,9 @@ from jaxmix.io.files import write_atomically
 from jaxmix.io.observations import Observations
 from jaxmix.io.results import Result, entries_of, save_result
 from jaxmix.models import LatentCurve
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _PLOTS = ("fit", "selection", "projections", "density", "curves")
 
@@ -72,17 +78,43 @@ def write_run(
         tables["selection.csv"] = selection_table(compared)
     if isinstance(analyses[0].best.model, LatentCurve):
         tables["league.csv"] = league_table({one.group: (one.best, one.seen) for one in analyses})
-    plots = []
+    result = Result(entries, dict(failures or {}), dict(options or {}))
+    images = _images(analyses, result.options.get("circular"))
+    write_files(folder, tables, images, lambda path: save_result(result, path))
+
+
+def write_files(
+    folder: Path,
+    tables: Mapping[str, pd.DataFrame],
+    images: Iterable[tuple[str, bytes]],
+    save: Callable[[Path], None] | None = None,
+) -> None:
+    """Write `result.json` by `save`, then the tables and images by name, and say so."""
+    written, plots = ["result.json"] * bool(save) + [*tables], []
     with writing(folder):
-        result = Result(entries, dict(failures or {}), dict(options or {}))
-        save_result(result, folder / "result.json")
+        if save:
+            save(folder / "result.json")
         for name, table in tables.items():
             write_atomically(folder / name, to_csv(table).encode())
-        for name, image in _images(analyses, result.options.get("circular")):
+        for name, image in images:
             write_atomically(folder / name, image)
             plots.append(name)
-    *names, last = "result.json", *tables, *(plots if len(plots) < 3 else [f"{len(plots)} plots"])
+    *names, last = *written, *(plots if len(plots) < 3 else [f"{len(plots)} plots"])
     console.note(f"Wrote {', '.join(names)} and {last} in {folder}")
+
+
+def png(figure: "Figure") -> bytes:
+    image = io.BytesIO()
+    figure.savefig(image, format="png")
+    return image.getvalue()
+
+
+def figures_of(found: Posterior | Diagnosis) -> Iterator[tuple[str, bytes]]:
+    """Every kind of plot that it has."""
+    from jaxmix.plots.posterior import draws_figure, kinds_of  # matplotlib is slow to load
+
+    for kind in kinds_of(found):
+        yield f"{kind}.png", png(draws_figure(found, kind, None))
 
 
 def _images(
@@ -90,17 +122,15 @@ def _images(
 ) -> Iterator[tuple[str, bytes]]:
     from jaxmix.plots.figure import describe, plot  # matplotlib is slow to load
 
-    def png(found: Fit | Selection, title: str, **shown: Any) -> bytes:
+    def image(found: Fit | Selection, title: str, **shown: Any) -> bytes:
         title = ": ".join(filter(None, [console.printable(title), describe(found)]))
-        image = io.BytesIO()
-        plot(found, title=title, **shown).savefig(image, format="png")
-        return image.getvalue()
+        return png(plot(found, title=title, **shown))
 
     groups = [one.group for one in analyses]
     stems = {prefix: file_stems(prefix, groups) for prefix in _PLOTS}
     for index, one in enumerate(analyses):
         for prefix, (drawn, shown) in _plots(one, units).items():
-            yield f"{stems[prefix][index]}.png", png(drawn, one.title, **shown)
+            yield f"{stems[prefix][index]}.png", image(drawn, one.title, **shown)
 
 
 def _plots(

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from jaxmix.errors import InputError
-from jaxmix.io.densities import restored
 from jaxmix.io.documents import read_document
 from jaxmix.io.lines import Line
 from jaxmix.io.replay import Ledger
-from jaxmix.io.results import FORMAT, VERSION, save_densities
+from jaxmix.io.results import FORMAT, VERSION, save_groups
+from jaxmix.io.stored import restored
 from jaxmix.sparse import DensityStream
 
 _MOST_ROWS, _MOST_SECONDS = 100, 0.8  # between saves
@@ -63,8 +63,10 @@ class Checkpoint:
         if self.path is None or not self._unsaved:
             return
         consumed = dataclasses.asdict(self.ledger)
+        # Every line so far may have been bad, and the file still needs its section.
+        empty: dict[str, Any] = {} if self.streams else {"densities": []}
         try:
-            save_densities(self.streams, self.path, options=self._options, consumed=consumed)
+            save_groups(self.streams, self.path, options=self._options, consumed=consumed, **empty)
         except OSError as error:
             raise InputError(
                 f"cannot write {self.path}: {error.strerror}. Choose another --checkpoint."

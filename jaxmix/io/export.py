@@ -13,8 +13,8 @@ from jaxmix.io.results import Entry
 
 
 def to_csv(frame: pd.DataFrame) -> str:
-    """CSV in which a spreadsheet takes no name of a group or a row for a formula."""
-    for column in frame.columns.intersection(["group", "name"]):
+    """CSV in which a spreadsheet takes no name of a group, row or parameter for a formula."""
+    for column in frame.columns.intersection(["group", "name", "parameter"]):
         names = {name: _inert(name) for name in frame[column].dropna().unique()}
         frame = frame.assign(**{column: frame[column].map(names)})
     return frame.to_csv(index=False, lineterminator="\n")

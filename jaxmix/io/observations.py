@@ -113,7 +113,11 @@ def _read_linear(
 ) -> Observations:
     for column in columns:
         if holds_times(column):
-            raise column.error(0, "these are times of day. Choose a circular model for them.")
+            raise column.error(
+                0,
+                "these are times of day. Choose a circular model for them. For the headways "
+                "between them, use `jaxmix posterior`.",
+            )
     if len(columns) > 1:
         return Observations(np.column_stack([column.numbers() for column in columns]), frequencies)
     values = columns[0].numbers()

@@ -1,4 +1,4 @@
-"""Saved fits. One file holds every fit of a run; loading it runs no code from it."""
+"""Saved results. One file holds every fit of a run; loading it runs no code from it."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from jaxmix.errors import InputError
 from jaxmix.families import Family
 from jaxmix.fitting import Fit, Selection
-from jaxmix.io import densities
+from jaxmix.io import stored
 from jaxmix.io.documents import read_document, write_document
 from jaxmix.io.files import StrPath
 
@@ -55,17 +55,8 @@ class Result:
 
     def choose(self, group: str | None = None, components: int | None = None) -> Entry:
         """The selected fit of a group, or its fit with this many components."""
-        names = ", ".join(map(repr, self.groups))
-        if group is None and len(self.groups) > 1:
-            raise InputError(
-                f"the result holds the groups {names}. Name one, with group= or --group."
-            )
-        if group in self.failures:
-            raise InputError(f"group {group!r} was not fitted: {self.failures[str(group)]}")
-        entries = [entry for entry in self.entries if group in (None, entry.group)]
-        if not entries:
-            known = "It has no groups." if self.groups == [None] else f"Choose from {names}."
-            raise InputError(f"the result has no group {group!r}. {known}")
+        group = stored.chosen_group(self.groups, self.failures, group)
+        entries = [entry for entry in self.entries if entry.group == group]
         if components is None:
             return max(entries, key=lambda entry: entry.selected)
         for entry in entries:
@@ -75,20 +66,15 @@ class Result:
         raise InputError(f"the result has no fit with {components} components, only {sizes}.")
 
 
-def save(fit: Fit | densities.Sparse, path: StrPath) -> None:
-    """Write a fit, a sparse density or a stream as JSON.
+def save(fit: stored.Stored, path: StrPath) -> None:
+    """Write a fit, a posterior, a sparse density or a stream as JSON.
 
     If the write fails, an earlier file at `path` is left whole.
     """
     if isinstance(fit, Fit):
         save_result(Result((Entry(fit),)), path)
-    elif isinstance(fit, densities.Sparse):
-        save_densities({None: fit}, path)
     else:
-        raise InputError(
-            "save takes a fit and then a path, or a density or a stream in place of the fit; "
-            f"got a {type(fit).__name__} first."
-        )
+        save_groups({None: fit}, path)
 
 
 def load(
@@ -97,8 +83,8 @@ def load(
     group: str | int | None = None,
     components: int | None = None,
     families: Sequence[Family] = (),
-) -> Fit | densities.Sparse:
-    """Read a fit, a sparse density or a stream written by `save`, or by a command's `--out`.
+) -> stored.Stored:
+    """Read a fit, a posterior, a sparse density or a stream, from `save` or a command's `--out`.
 
     Args:
         path: The file.
@@ -108,17 +94,18 @@ def load(
     """
     families = [families] if isinstance(families, Family) else families
     document, name = read_document(path, FORMAT, VERSION), None if group is None else str(group)
-    if not densities.holds_densities(document):
+    kind = stored.kind_in(document, path)
+    if kind.type is Fit:
         return _result(document, path, families).choose(name, components).fit
     if components is not None:
-        raise InputError(f"{path} holds a density, which has one size. Leave out components.")
-    return densities.chosen(document, name, path)
+        raise InputError(f"{path} holds a {kind.key}, which has one size. Leave out components.")
+    items = {item["group"]: item for item in document[kind.section]}
+    return stored.restored(items[stored.chosen_group(items, document["failures"], name)], path)
 
 
-def save_densities(
-    found: Mapping[str | None, densities.Sparse], path: StrPath, **more: Any
-) -> None:
-    content = {"options": {}, "densities": densities.stored(found), "failures": {}}
+def save_groups(found: Mapping[str | None, stored.Stored], path: StrPath, **more: Any) -> None:
+    """Write one object for each group."""
+    content = {"options": {}, **stored.sections(found), "failures": {}}
     write_document(path, FORMAT, VERSION, content | more)
 
 
@@ -130,9 +117,9 @@ def save_result(result: Result, path: StrPath) -> None:
 
 def load_result(path: StrPath, families: Sequence[Family] = ()) -> Result:
     document = read_document(path, FORMAT, VERSION)
-    if densities.holds_densities(document):
+    if (kind := stored.kind_in(document, path)).type is not Fit:
         raise InputError(
-            f"{path} holds a travel-time density, which has no components to assign rows to. "
+            f"{path} holds a {kind.noun}, and rows are assigned only by a fit. "
             "Give a result of `jaxmix fit`, or open this one in Python with jaxmix.load."
         )
     return _result(document, path, families)

@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from jaxmix.data.angles import TAU
 from jaxmix.data.supports import ENDS
 from jaxmix.fitting import Fit
+from jaxmix.models import HeadwayModel
 from jaxmix.plots.histogram import GRID, Histogram, Vector, midpoints
 from jaxmix.plots.style import DATA_COLOUR, column_name, component_style, label_axes
 
@@ -44,7 +45,8 @@ def draw_linear(ax: Axes, fit: Fit, bars: Histogram | None) -> None:
     low, high = max(low - margin, least), min(high + margin, most)
     _draw_along_axis(ax, fit, bars, midpoints(np.linspace(low, high, GRID + 1)), 1.0)
     ax.set_xlim(low, high)
-    label_axes(ax, column_name(fit, 0, "Value"), "Density")
+    default = "Headway" if isinstance(fit.model, HeadwayModel) else "Value"
+    label_axes(ax, column_name(fit, 0, default), "Density")
 
 
 def draw_rose(ax: Axes, fit: Fit, bars: Histogram | None, unit: str) -> None:

@@ -8,14 +8,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from jaxmix.bayes import Diagnosis, Posterior
 from jaxmix.data import Observations
 from jaxmix.errors import InputError
 from jaxmix.fitting import Fit, Selection
 from jaxmix.fitting.inputs import checked_rows
-from jaxmix.models import LatentCurve
+from jaxmix.models import HeadwayModel, LatentCurve
 from jaxmix.plots import histogram, travel_times
 from jaxmix.plots.curve import curves_figure, draw_clusters, draw_traffic_density
 from jaxmix.plots.density import draw_linear, draw_rose, draw_unrolled
+from jaxmix.plots.posterior import draws_figure
 from jaxmix.plots.regression import draw_cluster_rose, regression_figure
 from jaxmix.plots.scatter import draw_scatter
 from jaxmix.plots.selection import draw_selection
@@ -24,7 +26,7 @@ from jaxmix.sparse import SparseDensity
 
 
 def plot(
-    fit: Fit | Selection | SparseDensity | Sequence[SparseDensity],
+    fit: Fit | Selection | Posterior | Diagnosis | SparseDensity | Sequence[SparseDensity],
     data: Any = None,
     *,
     times: Any = None,
@@ -39,7 +41,8 @@ def plot(
 
     Args:
         fit: A fitted model, or a `Selection`, which takes data only if it compares curves.
-            Or a `SparseDensity`, or a list of them to draw over time.
+            Or a `SparseDensity`, or a list of them to draw over time. Or a `Posterior` or a
+            `Diagnosis`, which takes only `kind` and `title`.
         data: Values or `Binned`, as given to `fit`; angles are radians. Counts in time are drawn
             as a rate over the intervals that were observed.
         times: Another name for the data of a sparse density.
@@ -54,6 +57,8 @@ def plot(
             a panel for each covariate, or that `"rose"` alone. A latent curve has `"clusters"`,
             `"projections"` and, with `flow_speed`, `"density"`. A selection has `"criterion"`;
             one of latent curves also has `"curves"`, a panel for each fit, the default with data.
+            A diagnosis has `"trace"`, `"marginal"`, `"lag"` and `"pair"`; a posterior adds `"fit"`,
+            its default, and `"predictive"`.
         ax: Axes to draw on, polar for a rose. Without them the figure is new and independent of
             pyplot, so it needs no display and no closing.
         title: Replaces the title, which names the model.
@@ -61,6 +66,13 @@ def plot(
     Returns:
         The figure; `savefig` writes it.
     """
+    if isinstance(fit, Posterior | Diagnosis):
+        if any(given is not None for given in (data, times, x, weights, units, ax)):
+            raise InputError(
+                "A posterior or a diagnosis holds its own data, and its plots have several panels. "
+                "Give only kind and title."
+            )
+        return draws_figure(fit, kind, title)
     if times is not None and (data is not None or not isinstance(fit, SparseDensity)):
         raise InputError("times are the data of one sparse density. Give them once, or as data.")
     if travel_times.is_sparse(fit):
@@ -71,8 +83,8 @@ def plot(
         return _sparse_figure(fit, data if times is None else times, x, ax, title)
     if not isinstance(fit, Fit | Selection):
         raise InputError(
-            "plot takes a fit or a selection first, or a sparse density or a list of them; "
-            f"got a {type(fit).__name__}."
+            "plot takes a fit or a selection first, or a posterior, a diagnosis, a sparse density "
+            f"or a list of densities; got a {type(fit).__name__}."
         )
     if (x is not None or units) and not (isinstance(fit, Fit) and fit.model.conditional):
         raise InputError("x and units are for the plot of a regression's fit. Leave them out.")
@@ -204,6 +216,9 @@ def _rows(fit: Fit, data: Any, weights: Any) -> Observations | None:
 def _bars(fit: Fit, rows: Observations, kind: str) -> histogram.Histogram:
     circular = fit.model.circular
     values, counts = np.asarray(rows.values[0]), np.asarray(rows.weights)
+    if isinstance(fit.model, HeadwayModel):
+        ends = None if rows.upper is None else np.asarray(rows.upper[0])
+        return histogram.of_headways(values, ends, counts)
     if rows.upper is None:
         return histogram.of_values(values, counts, circular, most=36 if kind == "rose" else 96)
     upper = np.asarray(rows.upper[0])

@@ -58,6 +58,27 @@ def of_intervals(lower: Vector, upper: Vector, counts: Vector, circular: bool) -
     return Histogram(edges, mass / counts.sum() / np.diff(edges))
 
 
+def of_headways(lower: Vector, upper: Vector | None, counts: Vector) -> Histogram:
+    """Bars that widen towards the long tail. Without `upper`, the values are exact."""
+    if upper is None:
+        step = np.diff(np.unique(lower.round(9)), prepend=0).clip(1e-9).min()
+        last = lower.max() + step / 2
+    elif np.isfinite(upper).all():
+        step, last = np.median(upper - lower), upper.max()
+    else:
+        return of_intervals(lower, upper, counts, circular=False)
+    bars = int(np.clip(2 * np.sqrt(counts.sum()), 8, 80))
+    # Edges lie between rounded values, which would otherwise draw a comb.
+    steps = np.round(last * (1 - np.linspace(0, 1, bars + 1)[1:] ** 2) / step)
+    edges = last - step * steps
+    edges = np.unique(np.append(0, edges[edges > step / 4]))
+    if upper is None:
+        mass = np.histogram(lower, edges, weights=counts)[0]
+    else:
+        mass = _spread(lower, upper, counts, edges, circular=False)
+    return Histogram(edges, mass / counts.sum() / np.diff(edges))
+
+
 def of_counts_in_time(
     lower: Vector, upper: Vector, counts: Vector, pdf: Callable[[Vector], Vector]
 ) -> Histogram:

@@ -16,7 +16,7 @@ DATA_COLOUR = "#D4D4D4"
 
 def component_style(fit: Fit, index: int) -> dict[str, Any]:
     """Label, colour and dashes of a component, or of the uniform part that follows them."""
-    share = f"{fit.params['weights'][index]:.1%}"
+    share = f"{fit.model.mixing(fit.params)[index]:.1%}"
     if index == fit.model.components:
         return {"label": f"Uniform ({share})", "color": "#555555", "linestyle": ":"}
     model, family = fit.model, ""

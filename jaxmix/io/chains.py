@@ -1,0 +1,63 @@
+"""Tables of draws: one column a parameter, and one row a draw of one chain."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from jaxmix.errors import InputError
+from jaxmix.fitting.inputs import Arrays
+from jaxmix.io.table import Table
+
+# R and pandas write their row numbers under an empty name.
+_COUNTERS = ("draw", "iteration", "iter", "index", "", "unnamed: 0")
+
+
+def draws_table(draws: Arrays) -> pd.DataFrame:
+    """The chains, stacked."""
+    chain, draw = np.indices(next(iter(draws.values())).shape)
+    columns = {"chain": chain, "draw": draw} | draws
+    return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
+
+
+def read_chains(table: Table, columns: Sequence[str], chain: str | None, warmup: int) -> Arrays:
+    """Each parameter's draws after the warm-up, shaped (chains, draws)."""
+    plain = {name: name.strip().lower().removeprefix(".") for name in table.frame.columns}
+    labels = [chain] if chain else [name for name in plain if plain[name] == "chain"]
+    if len(labels) > 1:
+        raise InputError(
+            f"{table.source} has both {labels[0]!r} and {labels[1]!r}. Name one with --chain."
+        )
+    counters = [n for n in plain if plain[n] in _COUNTERS and n not in (*columns, *labels)]
+    names = list(columns) or [name for name in plain if name not in (*labels, *counters)]
+    if not names:
+        raise InputError(f"{table.source} has no column of draws. Name one with --column.")
+
+    chains = table.groups(labels[0]) if labels else {"": table}
+    lengths = {label: len(rows.lines) for label, rows in chains.items()}
+    short, long = min(lengths, key=lengths.__getitem__), max(lengths, key=lengths.__getitem__)
+    if lengths[short] != lengths[long]:
+        raise InputError(
+            f"{table.source}: the chains differ in length. Chain {long!r} has {lengths[long]:,} "
+            f"rows, and chain {short!r} has {lengths[short]:,}. Cut them to the same length."
+        )
+    if warmup >= lengths[long]:
+        raise InputError(
+            f"--warmup {warmup} leaves none of each chain's {lengths[long]:,} draws. Lower it."
+        )
+    for rows in chains.values():
+        _check_order(rows, counters)
+    kept = [replace(rows, frame=rows.frame.iloc[warmup:]) for rows in chains.values()]
+    return {name: np.stack([rows.column(name).numbers() for rows in kept]) for name in names}
+
+
+def _check_order(rows: Table, counters: Sequence[str]) -> None:
+    """Shuffled draws would look independent, and unlabelled chains would look like one."""
+    for column in map(rows.column, counters):
+        if column.cells.dtype.kind in "iuf":
+            column.reject(
+                np.diff(column.cells.to_numpy(float), prepend=-np.inf) <= 0,
+                "does not follow the chain's previous draw. Sort the rows, or name the column of "
+                "chains with --chain.",
+            )
