@@ -56,6 +56,6 @@ def run_chains(
     for first in tracked(firsts, len(firsts), "Sampling", run.progress):
         pace = Pace(np.int32(min(most, records - first)), np.int32(thin))
         items = states, rng.integers(2**32, size=(chains, 2), dtype=np.uint32)
-        states, found = quiet.batches(kernel, items, pace, *shared, width=8)
+        states, found = quiet.batches(kernel, items, pace, *shared, width=16 if rows <= 256 else 8)
         parts.append(found[:, : pace.records])
     return states, np.concatenate(parts, 1)

@@ -14,7 +14,7 @@ from jaxmix.fitting.inputs import Arrays
 from jaxmix.runtime import Runner
 from jaxmix.solvers.likelihood import Likelihood
 
-_BLOCK = 1024  # draws
+_BLOCK, _LANES = 1024, 8  # draws
 _WORK = 2**25  # draws × rows, past which only some draws are used
 
 
@@ -29,9 +29,9 @@ class Criteria(NamedTuple):
 
 
 def _sums(
-    draws: Params, likelihood: Likelihood, center: Params
+    draws: tuple[Params, Float[Array, "steps lanes"]], likelihood: Likelihood, center: Params
 ) -> tuple[Array, Float[Array, "4 n"]]:
-    """Each row's log-density at `center`; and over the draws, the sums that `assess` needs."""
+    """Each row's log-density at `center`; and weighted sums over the draws, for `assess`."""
 
     def evaluated(params: Params) -> tuple[Array, Array]:
         raw = likelihood.model.to_raw(params, likelihood.frame)
@@ -39,11 +39,13 @@ def _sums(
         logs, shares = numerics.normalised(terms)
         return logs, shares[0][0]
 
-    def add(sums: tuple, params: Params) -> tuple[tuple, None]:
-        logs, free = evaluated(params)
+    def add(sums: tuple, some: tuple[Params, Array]) -> tuple[tuple, None]:
+        logs, free = jax.vmap(evaluated)(some[0])
         gap = logs - origin
         parts = gap, gap**2, jnp.exp(jnp.minimum(gap, 600)), free
-        return tuple(a + b for a, b in zip(sums, parts, strict=True)), None
+        return tuple(
+            a + (some[1][:, None] * b).sum(0) for a, b in zip(sums, parts, strict=True)
+        ), None
 
     origin = evaluated(center)[0]
     return origin, jnp.stack(jax.lax.scan(add, (jnp.zeros_like(origin),) * 4, draws)[0])
@@ -54,13 +56,13 @@ def assess(
 ) -> tuple[Criteria, Float[np.ndarray, " n"]]:
     """The criteria, and the probability that each of the likelihood's rows is a free vehicle's."""
     weights, count = np.asarray(likelihood.weights), draws["p"].size
-    blocks = max(min(-(-count // _BLOCK), _WORK // (_BLOCK * len(weights))), 2)
-    picks = (np.arange(blocks * _BLOCK) * count // (blocks * _BLOCK)).reshape(blocks, _BLOCK)
+    used = min(count, max(_WORK // len(weights), 2 * _BLOCK))
+    places = np.arange(-(-used // _BLOCK) * _BLOCK).reshape(-1, _BLOCK // _LANES, _LANES)
+    picks, shares = places % used * count // used, (places < used) / used
     center = {name: values.mean() for name, values in draws.items()}
     chosen = {name: values.ravel()[picks] for name, values in draws.items()}
-    origins, sums = run.batches(_sums, chosen, likelihood, center, width=1)
-    gap, square, odds, free = sums.sum(0) / picks.size
-    # Of Schuhl's model too, the mean is a possible point, so every row is finite there.
+    origins, sums = run.batches(_sums, (chosen, shares), likelihood, center, width=1)
+    gap, square, odds, free = sums.sum(0)
     at_mean, p_d = -2 * weights @ origins[0], -2 * weights @ gap
     p_waic = weights @ (square - gap**2)
     waic = at_mean - 2 * weights @ np.log(odds) + 2 * p_waic

@@ -14,8 +14,8 @@ def numpyro_model(
     """A headway model as a NumPyro model: `function(headways=None, resolution=None, n=None)`.
 
     It samples p, beta1, beta2, and alpha2 or k, and returns them, so a larger model can call it.
-    With `headways` it observes them, and with `n` it draws that many, at the site "headways". With
-    neither it is the prior alone, to go with a likelihood of your own.
+    With `headways` it observes them, and with `n` it draws that many, at the site "headways" in
+    the plate "vehicles". With neither it is the prior alone, for a likelihood of your own.
 
     NUTS suits the gamma-exponential and Griffiths–Hunt models. It cannot cross the jumps in
     Schuhl's k. The arguments are those of `posterior`.

@@ -21,7 +21,7 @@ _TIMES = (datetime.date, datetime.time, datetime.timedelta)
 
 def reject(bad: Bool[np.ndarray, " n"], problem: str) -> None:
     if bad.any():
-        others = f" {bad.sum() - 1:,} more rows are like it." if bad.sum() > 1 else ""
+        others = f" {bad.sum():,} rows in all are like it." if bad.sum() > 1 else ""
         raise InputError(problem + others, row=int(bad.argmax()))
 
 

@@ -21,6 +21,7 @@ from jaxmix.runtime.progress import tracked
 from jaxmix.solvers.executor import Executor
 from jaxmix.solvers.likelihood import BLOCK
 
+_WORTH_PLACING = 4096  # numbers; on a CPU, fewer are passed faster than they are placed
 _WIDER = 32  # times as much work in one call, on a device that likes wide batches
 
 
@@ -98,9 +99,14 @@ class Runner(Executor):
 
     def placed(self, tree: Any, device: Any = None) -> Any:
         """A copy on a device, for arguments that many calls share."""
+
+        def put(leaf: Any) -> Any:
+            leaf = leaf if self.double else np.asarray(leaf)
+            cheap = device is None and not self.wide and leaf.size < _WORTH_PLACING
+            return leaf if cheap else jax.device_put(leaf, device)
+
         with jax.enable_x64(self.double):
-            tree = tree if self.double else _on_arrays(np.asarray, tree)
-            return _on_arrays(lambda leaf: jax.device_put(leaf, device), tree)
+            return _on_arrays(put, tree)
 
     def _results(
         self,
