@@ -52,7 +52,8 @@ if TYPE_CHECKING:
         select,
         simulate,
     )
-    from jaxmix.io import counts_in_time, load, save
+    from jaxmix.io import counts_in_time, save
+    from jaxmix.loading import load
     from jaxmix.models import (
         Degeneracy,
         GammaExponential,
@@ -67,6 +68,7 @@ if TYPE_CHECKING:
     from jaxmix.runtime import configure
     from jaxmix.solvers import Moments, Solution, nonnegative_lasso, solve
     from jaxmix.sparse import DensityStream, SparseDensity, sparse_densities, sparse_density
+    from jaxmix.studies import Estimator, Study, Truth, study
 
 __version__ = "0.1.0"
 
@@ -78,6 +80,7 @@ __all__ = [
     "Degeneracy",
     "DensityStream",
     "Diagnosis",
+    "Estimator",
     "Family",
     "Fit",
     "FitError",
@@ -102,6 +105,8 @@ __all__ = [
     "SineSkewedWrappedCauchy",
     "Solution",
     "SparseDensity",
+    "Study",
+    "Truth",
     "VonMises",
     "WrappedCauchy",
     "adjusted_rand_index",
@@ -132,6 +137,7 @@ __all__ = [
     "solve",
     "sparse_densities",
     "sparse_density",
+    "study",
     "to_numpyro",
 ]
 
@@ -148,6 +154,8 @@ _LAYERS = (
     "bayes",
     "sparse",
     "io",
+    "loading",
+    "studies",
     "plots",
 )
 

@@ -3,7 +3,6 @@
 import math
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
@@ -16,7 +15,7 @@ from jaxmix.runtime import Runner
 from jaxmix.solvers import finish, refit
 from jaxmix.solvers.candidates import Candidates
 from jaxmix.solvers.executor import once
-from jaxmix.solvers.likelihood import SIGNATURE, Likelihood
+from jaxmix.solvers.likelihood import Likelihood
 from jaxmix.solvers.moments import Moments
 from jaxmix.solvers.problem import Problem, pose
 
@@ -30,8 +29,7 @@ class Visit(NamedTuple):
 
 @once
 def _candidate(likelihood: Likelihood, params: Params) -> Candidates:
-    zero, raw = jnp.zeros((), jnp.int32), likelihood.model.to_raw(params, likelihood.frame)
-    return Candidates(raw, raw[0], zero, jnp.zeros(SIGNATURE), zero > 0, zero, zero + 1, zero)
+    return Candidates.at(likelihood.model.to_raw(params, likelihood.frame))
 
 
 @once

@@ -12,6 +12,8 @@ from jaxmix.runtime import Runner
 
 _MOST_CELLS = 10**7
 
+Table = Float[np.ndarray, "a b"]
+
 
 def _codes(labels: Any) -> Int[np.ndarray, " n"]:
     labels = np.asarray(labels)
@@ -24,18 +26,25 @@ def _codes(labels: Any) -> Int[np.ndarray, " n"]:
     return np.unique(labels, return_inverse=True)[1]
 
 
-def _crosstab(truth: Any, labels: Any) -> Float[np.ndarray, "a b"]:
+def _crosstab(truth: Any, labels: Any) -> Table:
     first, second = _codes(truth), _codes(labels)
     if len(first) != len(second):
         raise InputError(
             f"The labellings have {len(first):,} and {len(second):,} rows. Give the same rows."
         )
+    return crosstab(first, second)
+
+
+def crosstab(
+    first: Int[np.ndarray, " n"], second: Int[np.ndarray, " n"], weights: Any = None
+) -> Table:
+    """Of labels that count from 0."""
     shape = first.max() + 1, second.max() + 1
     if max(shape) ** 2 > _MOST_CELLS:
         raise InputError(
             f"There are {max(shape):,} distinct labels. Give classes, not measurements."
         )
-    counts = np.bincount(first * shape[1] + second, minlength=shape[0] * shape[1])
+    counts = np.bincount(first * shape[1] + second, weights, shape[0] * shape[1])
     return counts.reshape(shape).astype(float)
 
 
@@ -45,7 +54,10 @@ def adjusted_rand_index(truth: Any, labels: Any) -> float:
     >>> adjusted_rand_index([0, 0, 1, 1], ["b", "b", "a", "a"])
     1.0
     """
-    table = _crosstab(truth, labels)
+    return agreement(_crosstab(truth, labels))
+
+
+def agreement(table: Table) -> float:
     both, first, second, every = (
         (counts * (counts - 1) / 2).sum()
         for counts in (table, table.sum(1), table.sum(0), table.sum())
@@ -62,7 +74,10 @@ def classification_error(truth: Any, labels: Any) -> float:
     >>> classification_error([0, 0, 1, 1], [1, 1, 0, 1])
     0.25
     """
-    table = _crosstab(truth, labels)
+    return misplaced(_crosstab(truth, labels))
+
+
+def misplaced(table: Table) -> float:
     square = np.pad(table, [(0, max(table.shape) - size) for size in table.shape])
     right = square[np.arange(len(square)), Runner().call(assignment, -square)].sum()
     return float(1 - right / table.sum())

@@ -116,7 +116,7 @@ def estimate(
     starts = checked_starts(options.starts, model, has_own=given is not None)
     moments = moments_of(options.method, model)
     if moments is not None:
-        _check_moments(moments, model, sample.packed)
+        check_moments(moments, model, sample.packed)
 
     settings: dict[str, Any] = {
         "starts": starts,
@@ -134,7 +134,7 @@ def estimate(
     return dataclasses.replace(result, warnings=notices, unit=unit, columns=columns)
 
 
-def _check_moments(moments: Moments, model: Model, data: Observations) -> None:
+def check_moments(moments: Moments, model: Model, data: Observations) -> None:
     orders, needed = moments.orders(model), -(-model.size(jax.eval_shape(Frame.unit)) // 2)
     if orders < needed:
         raise InputError(f"{orders} moments cannot determine this model. Use q ≥ {needed}.")

@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from jaxmix.data import Observations
+from jaxmix.data import Frame, Observations
 from jaxmix.data.angles import TAU
 from jaxmix.data.supports import ENDS
 from jaxmix.errors import InputError
 from jaxmix.fitting import evaluate, packing
+from jaxmix.fitting.inputs import Arrays
 from jaxmix.fitting.result import Fit
 from jaxmix.fitting.sample import Sample
 from jaxmix.models import Model
@@ -122,20 +123,30 @@ def simulation(fit: Fit, sample: Sample, seed: int) -> tuple[Observations, Draw 
     Counts fall in the observed intervals of time, or in a partition. Where there is neither, there
     are no counts, and each row is one observation that awaits a value.
     """
-    if not can_simulate(fit.model, sample):
+    bins, shares = cells(fit.model, fit.params, fit.frame, sample)
+    if bins is None:
+        return _one_row_each(sample), None
+    return bins, _multinomial(bins, sample_size(sample), shares, seed)
+
+
+def cells(
+    model: Model, params: Arrays, frame: Frame, sample: Sample
+) -> tuple[Observations | None, Any]:
+    """The bins in which simulated counts fall and their probabilities, or None for both."""
+    if not can_simulate(model, sample):
         raise InputError(
             "These intervals overlap and some are open, so they cannot be simulated. "
             "Use a bootstrap of the kind 'rows'."
         )
     bins: Observations | None = sample.packed
     if sample.packed.exposure is None:
-        bins = partition(fit.model, sample.packed)
+        bins = partition(model, sample.packed)
     if bins is None:
-        return _one_row_each(sample), None
+        return None, None
     plain = dataclasses.replace(bins, exposure=None)
-    shares = np.exp(evaluate.log_joint(fit.model, fit.params, fit.frame, plain)).sum(1)
+    shares = np.exp(evaluate.log_joint(model, params, frame, plain)).sum(1)
     shares *= np.asarray(bins.weights if bins.exposure is None else bins.exposure)
-    return bins, _multinomial(bins, sample_size(sample), shares, seed)
+    return bins, shares / shares.sum()
 
 
 def can_simulate(model: Model, sample: Sample) -> bool:

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from jaxmix.data import Frame
 from jaxmix.errors import Notice
@@ -84,6 +84,30 @@ def on_boundary(model: Model, params: dict[str, Any]) -> dict[str, np.ndarray]:
     return own | {name: params[name] == 0 for name in params.keys() - own}
 
 
+class Information(NamedTuple):
+    """The observed information, by its eigenvectors, and its inverse over the `regular` ones."""
+
+    basis: Float[np.ndarray, "p p"]
+    regular: Bool[np.ndarray, " p"]
+    covariance: Float[np.ndarray, "p p"]
+
+    @classmethod
+    def of(cls, hessian: Float[Any, "p p"], total: float) -> "Information":
+        scale = np.maximum(np.diag(hessian), 0.1) ** -0.5
+        values, vectors = np.linalg.eigh(scale[:, None] * hessian * scale)
+        regular, basis = values > _SINGULAR, scale[:, None] * vectors
+        return cls(
+            basis, regular, basis[:, regular] / values[regular] @ basis[:, regular].T / total
+        )
+
+    def undetermined(self, jacobian: Float[Any, "... p"]) -> Bool[np.ndarray, "..."]:
+        parts = (jacobian @ self.basis) ** 2
+        return ~(parts[..., ~self.regular].sum(-1) <= _INVOLVED**2 * parts.sum(-1) + 1e-26)
+
+    def errors(self, jacobian: Float[Any, "... p"]) -> Float[np.ndarray, "..."]:
+        return np.sqrt(np.maximum((jacobian @ self.covariance * jacobian).sum(-1), 0))
+
+
 def errors(
     run: Runner, sample: Sample, likelihood: Likelihood, best: Finished, estimates: Estimates
 ) -> tuple[Errors, Errors, list[Notice]]:
@@ -96,22 +120,20 @@ def errors(
     products = run.call(_scores, likelihood, raw)
     if likelihood.exposure is not None:
         products = days.daily_score_products(sample, *products)
-    scale = np.maximum(np.diag(hessian), 0.1) ** -0.5
-    values, vectors = np.linalg.eigh(scale[:, None] * hessian * scale)
-    regular, basis = values > _SINGULAR, scale[:, None] * vectors
-    covariance = basis[:, regular] / values[regular] @ basis[:, regular].T / float(likelihood.total)
-
-    def undetermined(jacobian: Float[np.ndarray, "... p"]) -> np.ndarray:
-        parts = (jacobian @ basis) ** 2
-        return ~(parts[..., ~regular].sum(-1) <= _INVOLVED**2 * parts.sum(-1) + 1e-26)
+    information = Information.of(hessian, float(likelihood.total))
+    covariance, undetermined = information.covariance, information.undetermined
+    spreads = information, information._replace(covariance=covariance @ products @ covariance)
 
     def carried(jacobians: Arrays, missing: dict[str, np.ndarray]) -> Errors:
-        def error(name: str, spread: Float[np.ndarray, "p p"]) -> np.ndarray:
-            variance = (jacobians[name] @ spread * jacobians[name]).sum(-1)
-            return np.where(missing[name], np.nan, np.sqrt(np.maximum(variance, 0)))
-
-        spreads = covariance, covariance @ products @ covariance
-        return Errors(*({name: error(name, spread) for name in jacobians} for spread in spreads))
+        return Errors(
+            *(
+                {
+                    name: np.where(missing[name], np.nan, spread.errors(jacobian))
+                    for name, jacobian in jacobians.items()
+                }
+                for spread in spreads
+            )
+        )
 
     # Kernels may leave spare room along the first axis.
     own, derived = (

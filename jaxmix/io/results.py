@@ -77,30 +77,17 @@ def save(fit: stored.Stored, path: StrPath) -> None:
         save_groups({None: fit}, path)
 
 
-def load(
-    path: StrPath,
-    *,
-    group: str | int | None = None,
-    components: int | None = None,
-    families: Sequence[Family] = (),
+def load_one(
+    path: StrPath, group: str | None, components: int | None, families: Sequence[Family]
 ) -> stored.Stored:
-    """Read a fit, a posterior, a sparse density or a stream, from `save` or a command's `--out`.
-
-    Args:
-        path: The file.
-        group: Which group's fit, in a run that had several.
-        components: Which size, in place of the one that the run selected.
-        families: Your own families that the fit uses, unless they were registered.
-    """
-    families = [families] if isinstance(families, Family) else families
-    document, name = read_document(path, FORMAT, VERSION), None if group is None else str(group)
+    document = read_document(path, FORMAT, VERSION)
     kind = stored.kind_in(document, path)
     if kind.type is Fit:
-        return _result(document, path, families).choose(name, components).fit
+        return _result(document, path, families).choose(group, components).fit
     if components is not None:
         raise InputError(f"{path} holds a {kind.key}, which has one size. Leave out components.")
     items = {item["group"]: item for item in document[kind.section]}
-    return stored.restored(items[stored.chosen_group(items, document["failures"], name)], path)
+    return stored.restored(items[stored.chosen_group(items, document["failures"], group)], path)
 
 
 def save_groups(found: Mapping[str | None, stored.Stored], path: StrPath, **more: Any) -> None:

@@ -175,6 +175,10 @@ class Model(eqx.Module):
     def reordered(self, params: Params, order: Int[Array, " k"]) -> Params:
         """The same distribution, with component `order[j]` in place j."""
 
+    def canonical(self, params: Params, frame: Frame) -> Params:
+        """The same distribution, in the form that estimates take, but for the order of labels."""
+        return params
+
     @abc.abstractmethod
     def with_one_more(self) -> "Model":
         """The same model with another component."""

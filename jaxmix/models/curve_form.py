@@ -247,6 +247,9 @@ class CurveForm(Model):
             params | turned, jnp.argsort(jnp.where(self.active, turned["z"], jnp.inf))
         )
 
+    def canonical(self, params: Params, frame: Frame) -> Params:
+        return self.sorted(self.to_params(self.to_raw(params, frame), frame))
+
     def derived(self, params: Params) -> Params:
         if self.flow_speed is None:
             return {}

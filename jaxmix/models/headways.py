@@ -178,6 +178,9 @@ class HeadwayModel(Model):
         p = jnp.where(rates[0] <= rates[1], p, 1 - p)
         return params | {"p": p, "beta1": jnp.minimum(*rates), "beta2": jnp.maximum(*rates)}
 
+    def canonical(self, params: Params, frame: Frame) -> Params:
+        return self.sorted(params)
+
     def reordered(self, params: Params, order: Int[Array, " k"]) -> Params:
         return self.sorted(params)
 

@@ -116,7 +116,7 @@ class Runner(Executor):
         shared: Any,
         label: str,
     ) -> Iterator[Any]:
-        devices = jax.local_devices()[:count]
+        devices = jax.local_devices()[: count if self.parallel else 1]
         copies = [self.placed(shared, d if len(devices) > 1 else None) for d in devices]
 
         def result(index: int) -> Any:
@@ -142,7 +142,7 @@ class Runner(Executor):
             finally:
                 pool.shutdown(cancel_futures=True)
 
-        found = results() if self.parallel else map(task, range(count))
+        found = results() if self.parallel and count > 1 else map(task, range(count))
         return tracked(found, count, label, self.progress)
 
     def each(self, kernel: Callable[..., Any], batch: Any, *shared: Any, live: Any = None) -> Any:

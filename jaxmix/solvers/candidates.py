@@ -7,6 +7,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxmix.solvers.likelihood import SIGNATURE
+
 _DEGENERATE_SHARE = 8  # one place in this many is held for degenerate solutions
 
 
@@ -27,6 +29,12 @@ class Candidates(eqx.Module):
     steps: Int[Array, "*m"]
     starts: Int[Array, "*m"]
     unraced: Int[Array, "*m"]
+
+    @classmethod
+    def at(cls, raw: Float[Array, " p"]) -> "Candidates":
+        """One start that is yet to be evaluated."""
+        zero, signature = jnp.zeros((), jnp.int32), jnp.zeros(SIGNATURE)
+        return cls(raw, signature[0], zero, signature, zero > 0, zero, zero + 1, zero)
 
     def take(self, index: Int[Array, "..."] | int | slice) -> "Candidates":
         return jax.tree.map(lambda leaf: leaf[index], self)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 
@@ -15,6 +16,10 @@ def once(kernel: Function) -> Function:
     """Mark a kernel with no long loop, which on small data costs more to compile than to run."""
     kernel.runs_once = True  # type: ignore[attr-defined]
     return kernel
+
+
+class _Static(eqx.Module):
+    value: Any = eqx.field(static=True)
 
 
 class Executor:
@@ -44,8 +49,15 @@ class Executor:
         Items where `live` is zero come last, and the result of one may stand for all of them.
         """
         if self.wide:
-            return jax.vmap(lambda item: kernel(item, *shared))(batch)
-        return jax.lax.map(lambda item: kernel(item, *shared), batch)
+            return eqx.filter_vmap(lambda item: kernel(item, *shared))(batch)
+        arrays, static = eqx.partition(batch, eqx.is_array)
+
+        def one(item: Any) -> tuple[Any, Any]:
+            result, rest = eqx.partition(kernel(eqx.combine(item, static), *shared), eqx.is_array)
+            return result, _Static(rest)
+
+        results, rest = jax.lax.map(one, arrays)
+        return eqx.combine(results, rest.value)
 
     def fold(
         self, kernel: Callable[..., Any], combine: Callable[..., Any], count: int, *shared: Any

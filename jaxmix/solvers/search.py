@@ -14,7 +14,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 from jaxmix.errors import InputError
 from jaxmix.families.base import Params
 from jaxmix.solvers import finish, profile, race
-from jaxmix.solvers.base import Solver
+from jaxmix.solvers.base import Solver, choose
 from jaxmix.solvers.bfgs import BFGS
 from jaxmix.solvers.candidates import Candidates, distinct
 from jaxmix.solvers.em import EM, has_closed_update
@@ -29,6 +29,7 @@ SOLVERS: dict[str, Solver] = {"em": EM(), "bfgs": BFGS(), "lbfgs": LBFGS(), "new
 
 _MOST_FOR_BFGS = 64  # parameters
 _LANES = 32
+_CONTENDERS = 8
 _GIVEN = 32  # users' starts are padded to a multiple of this, so that they share kernels
 
 
@@ -43,17 +44,21 @@ class Outcome(NamedTuple):
     unraced: Int[Array, ""]
 
 
+def check_solver(solver: str, *, by_likelihood: bool) -> None:
+    if solver not in ("auto", *SOLVERS):
+        raise InputError(f"There is no solver {solver!r}. Use one of: auto, {', '.join(SOLVERS)}.")
+    if solver == "em" and not by_likelihood:
+        raise InputError("EM maximises a likelihood. For the method of moments, leave solver out.")
+
+
 def plan_heats(course: Course, solver: str, total: int, *, wide: bool) -> race.Plan:
     criterion, likelihood = course.criterion, course.likelihood
     size = likelihood.model.size(likelihood.frame)
     by_likelihood = isinstance(criterion, Likelihood)
+    check_solver(solver, by_likelihood=by_likelihood)
     if solver == "auto":
         closed = by_likelihood and has_closed_update(likelihood)
         solver = "em" if closed else "bfgs" if size <= _MOST_FOR_BFGS else "lbfgs"
-    if solver not in SOLVERS:
-        raise InputError(f"There is no solver {solver!r}. Use one of: auto, {', '.join(SOLVERS)}.")
-    if solver == "em" and not by_likelihood:
-        raise InputError("EM maximises a likelihood. For the method of moments, leave solver out.")
     first = {"em": 8, "newton": 5}.get(solver, 10 + size)
     starts = min(race.HEAT, max(race.FINALISTS, 1 << (total - 1).bit_length()))
     rounds = (
@@ -124,6 +129,50 @@ def _conclude(
     optima = jax.tree.map(lambda leaf, own: leaf.at[0].set(own), optima, best.candidate)
     scores = -total * optima.loss if scores is None else scores
     return Outcome(best, optima, scores, starts, standings.failed + lost, standings.unraced)
+
+
+def winner(finalists: Candidates, problem: Problem) -> finish.Finished:
+    """The best of the finalists, for work that needs no list of optima.
+
+    They are finished in turn on every row, for as long as the next may yet be the best.
+    """
+    likelihood, criterion = problem.likelihood, problem.criterion
+    count = min(len(finalists.loss), _CONTENDERS)
+    by_likelihood = isinstance(criterion, Likelihood)
+    margin = 2 / likelihood.total + 2e-3 if by_likelihood else 1e-6
+
+    def finished(index: Int[Array, ""]) -> tuple[finish.Finished, Scalar]:
+        found = finish.finish(finalists.take(index), criterion, problem.fine, jnp.array(False))
+        if likelihood.model.profiled:
+            found = found._replace(
+                candidate=profile.profile((found.candidate, jnp.array(True)), likelihood)
+            )
+            found = finish.finish(found.candidate, criterion, problem.fine, jnp.array(False))
+        one = found.candidate
+        # Of exact solutions of the moment equations, the likeliest wins.
+        loss = (
+            one.loss
+            if by_likelihood
+            else jnp.maximum(one.loss, 1e-14 * (100 + problem.course.likelihood.loss(one.raw)))
+        )
+        return found, jnp.where(jnp.isfinite(loss), loss, jnp.inf)
+
+    def going(carry: tuple) -> Array:
+        index, best, _, bar = carry
+        one = finalists.take(index)
+        rival = (one.flaw == 0) & ((one.loss < bar + margin) | (best.candidate.flaw > 0))
+        return (index < count) & ((index == 0) | ((one.starts > 0) & rival))
+
+    def step(carry: tuple) -> tuple:
+        index, best, least, _ = carry
+        new, loss = finished(index)
+        flawed, was = new.candidate.flaw > 0, best.candidate.flaw > 0
+        better = (index == 0) | (jnp.isfinite(loss) & jnp.where(flawed == was, loss < least, was))
+        bar = jnp.where(jnp.isfinite(loss), finalists.loss[index], jnp.inf)
+        return index + 1, *choose(better, (new, loss, bar), carry[1:])
+
+    blank, loss = jax.tree.map(jnp.zeros_like, jax.eval_shape(finished, jnp.int32(0)))
+    return jax.lax.while_loop(going, step, (jnp.int32(0), blank, loss, loss))[1]
 
 
 def search(

@@ -1,0 +1,205 @@
+"""A truth, checked and ready to simulate from."""
+
+import dataclasses
+import hashlib
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Float, Int, PRNGKeyArray
+
+from jaxmix.data import Binned, Frame, Observations
+from jaxmix.errors import InputError
+from jaxmix.families.base import Params
+from jaxmix.fitting import Fit, inputs, packing, resampling
+from jaxmix.fitting.design import Design, attached, design_for
+from jaxmix.fitting.inputs import Arrays
+from jaxmix.fitting.plain import to_plain
+from jaxmix.fitting.sample import prepare
+from jaxmix.models import Model, describe_model
+from jaxmix.runtime import Runner, padded_size
+from jaxmix.solvers.executor import once
+from jaxmix.studies.design import Truth
+
+_PILOT = 256  # rows
+
+
+class Replicate(NamedTuple):
+    """Rows, the keys of their simulation and of the searches, and any true classes."""
+
+    rows: Observations
+    keys: Int[Any, "2 2"]
+    labels: Int[np.ndarray, " n"] | None
+
+
+def generator(seed: int, case: str, size: int, index: int) -> np.random.Generator:
+    """The only source of a replicate's random numbers."""
+    name = int.from_bytes(hashlib.sha256(case.encode()).digest()[:8])
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(name, size, index)))
+
+
+def _filled(item: tuple[Observations, PRNGKeyArray], model: Model, params: Params) -> Observations:
+    rows, key = item
+    return rows.observing(model.sample(params, rows.size, key, rows.covariates))
+
+
+@once
+def _frame(model: Model, rows: Observations) -> Frame:
+    return model.frame(rows)
+
+
+@once
+def _canonical(model: Model, params: Params, frame: Frame) -> Params:
+    return model.canonical(params, frame)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Case:
+    """`frame` and `pilot` come from one sample that is no replicate.
+
+    Attributes:
+        template: Rows whose covariates or widths the simulated ones copy; or with `shares`, the
+            bins among which counts fall.
+    """
+
+    truth: Truth
+    params: Arrays | None
+    design: Design | None
+    template: Observations | None = None
+    shares: Float[np.ndarray, " n"] | None = None
+    pilot: Any = None
+    frame: Any = None
+
+    @property
+    def model(self) -> Model:
+        return self.truth.model
+
+    @property
+    def from_model(self) -> bool:
+        """Whether the model's sampler gives each row its value."""
+        return self.truth.simulator is None and self.shares is None
+
+    def _own(self, rng: np.random.Generator, n: int) -> tuple[Observations, Any, Any]:
+        """What the user's simulator gives: rows, covariates and labels."""
+        assert self.truth.simulator is not None
+        made = self.truth.simulator(rng, n)
+        made = made if isinstance(made, dict) else {"data": made}
+        if "data" not in made or made.keys() - {"data", "x", "labels"}:
+            raise InputError(
+                f"A simulator's dict has 'data', and may have 'x' and 'labels'; got {list(made)}."
+            )
+        rows = inputs.checked_rows(self.model, made["data"])
+        inputs.check_support(self.model, rows)
+        if rows.upper is None and rows.size != n:
+            raise InputError(
+                f"The simulator gave {rows.size:,} rows when asked for {n:,}. Return n."
+            )
+        if (labels := made.get("labels")) is not None:
+            if np.shape(labels) != (rows.size,):
+                raise InputError(
+                    f"The simulator gave labels of shape {np.shape(labels)}. Give one a row."
+                )
+            labels = np.unique(labels, return_inverse=True)[1]
+        return packing.wrapped(self.model, rows), made.get("x"), labels
+
+    def replicate(self, rng: np.random.Generator, n: int) -> Replicate:
+        """If `from_model`, its rows still await their values."""
+        keys, template = rng.integers(2**32, size=(2, 2), dtype=np.uint32), self.template
+        x, labels = None, None
+        if self.truth.simulator is not None:
+            rows, x, labels = self._own(rng, n)
+        elif template is not None and self.shares is not None:
+            counts, possible = np.zeros(template.size), self.shares > 0
+            counts[possible] = rng.multinomial(n, self.shares[possible])
+            rows = template.reweighted(counts)
+        elif template is not None:
+            same = template.size == n and (template.weights == 1).all()
+            picks = (
+                np.arange(n)
+                if same
+                else rng.choice(template.size, n, p=template.weights / template.weights.sum())
+            )
+            rows = template.take(picks).reweighted(np.ones(n))
+        else:
+            rows, x = (
+                Observations(np.zeros((1, n)), np.ones(n)),
+                self.truth.x and self.truth.x(rng, n),
+            )
+        if self.design is not None and rows.covariates is None:
+            rows = attached(rows, self.design, x)
+        return Replicate(rows, keys, labels)
+
+    def rows(self, run: Runner, replicates: Sequence[Replicate]) -> Observations:
+        """Their rows with values, padded, and stacked along a first axis."""
+        size = padded_size(max(one.rows.size for one in replicates))
+        rows = jax.tree.map(
+            lambda *leaves: np.stack(leaves), *(one.rows.padded(size, np) for one in replicates)
+        )
+        if not self.from_model:
+            return rows
+        keys = np.stack([one.keys[0] for one in replicates])
+        return run.batches(_filled, (rows, keys), self.model, self.params, width=len(keys))
+
+    def batch_width(self, run: Runner, n: int) -> int:
+        """How many replicates of this size go into one call."""
+        rows = n if self.shares is None else len(self.shares)
+        return int(np.clip(2**22 // rows, 1, 256) if run.wide else np.clip(2**17 // rows, 1, 8))
+
+    def piloted(self, run: Runner, n: int) -> "Case":
+        """With its `pilot` and `frame`, and its parameters in the form that estimates take."""
+        replicates = [self.replicate(generator(0, "", 0, 0), n)] * self.batch_width(run, n)
+        pilot = jax.tree.map(lambda leaf: leaf[0], self.rows(run, replicates))
+        frame = run.call(_frame, self.model, pilot)
+        params = self.params and run.call(_canonical, self.model, self.params, frame)
+        return dataclasses.replace(self, params=params, pilot=pilot, frame=frame)
+
+    def identity(self) -> dict[str, Any]:
+        """What tells cases apart. A digest stands for covariates, bins or a simulator."""
+        own = self.replicate(generator(0, "", 0, 0), _PILOT).rows
+        leaves = [
+            *jax.tree.leaves([own, self.template]),
+            np.zeros(0) if self.shares is None else self.shares,
+        ]
+        digest = hashlib.sha256(b"".join(np.asarray(leaf, np.float32).tobytes() for leaf in leaves))
+        given = self.truth.params and {
+            name: np.asarray(v, float) for name, v in self.truth.params.items()
+        }
+        return to_plain(
+            {"model": describe_model(self.model), "params": given, "data": digest.hexdigest()}
+        )
+
+
+def checked_case(run: Runner, given: Truth | Fit, x: Any, bins: Any) -> Case:
+    """`x` and `bins` are those given for the whole study."""
+    design, dimension = None, None
+    if isinstance(given, Fit):
+        design, dimension, given = given.design, given.frame.width, Truth(given.model, given.params)
+    truth = dataclasses.replace(
+        given, x=x if given.x is None else given.x, bins=bins if given.bins is None else given.bins
+    )
+    model, rng, x = truth.model, generator(0, "", 0, 0), truth.x
+    if truth.bins is not None and (not isinstance(truth.bins, Binned) or callable(x)):
+        raise InputError("bins must be a jaxmix.Binned, with any covariates given for its rows.")
+    if truth.simulator is not None:
+        rows, x, _ = Case(truth, None, None)._own(rng, _PILOT)
+        dimension = len(rows.values)
+    x = x(rng, _PILOT) if callable(x) else x
+    if design is None and (found := design_for(model, x)):
+        design, x = found
+    elif design is not None:
+        x = design.arranged(x)
+    width = len(design.terms) if design else dimension
+    params = None if truth.params is None else inputs.checked_params(model, truth.params, width)
+    case = Case(truth, params, design)
+    if truth.bins is not None:
+        assert params is not None
+        sample = prepare(model, truth.bins, x=x, design=design)
+        cells, shares = resampling.cells(
+            model, params, run.call(_frame, model, sample.packed), sample
+        )
+        case = dataclasses.replace(case, template=cells or sample.rows, shares=shares)
+    elif design is not None and truth.simulator is None and not callable(truth.x):
+        blank = Observations(np.zeros((1, len(x))), np.ones(len(x)))
+        case = dataclasses.replace(case, template=attached(blank, design, x))
+    return case

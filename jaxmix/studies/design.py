@@ -1,0 +1,104 @@
+"""What a user says about a study: its truths and its estimators."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from jaxmix.errors import InputError
+from jaxmix.fitting import Fit
+from jaxmix.fitting.inputs import check_model
+from jaxmix.models import Model
+from jaxmix.solvers.moments import Moments
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Truth:
+    """Where a study's data come from.
+
+    Attributes:
+        model: What is simulated, and by default what is fitted.
+        params: The true parameters. With a `simulator` they may be None, and then there is no bias
+            or coverage.
+        x: A regression's covariates, or a function `(rng, n)` that returns them. Given covariates
+            stay fixed at their own size, and are resampled for any other.
+        bins: `Binned` data in whose intervals the simulated values are counted.
+        simulator: A function `(rng, n)`, in place of the model's own sampler. It returns the data,
+            or a dict with "data", and optionally "x" and each row's true class, "labels". `rng` is
+            a NumPy generator, and must be its only source of random numbers.
+    """
+
+    model: Model
+    params: Mapping[str, Any] | None = None
+    _: dataclasses.KW_ONLY
+    x: Any = None
+    bins: Any = None
+    simulator: Callable[..., Any] | None = None
+
+    def __post_init__(self) -> None:
+        check_model(self.model)
+        if self.simulator is None and self.params is None:
+            raise InputError("A truth needs parameters, or a simulator. Give one.")
+        if self.simulator is not None and not callable(self.simulator):
+            raise InputError(f"A simulator is a function of (rng, n); got {self.simulator!r}.")
+        if self.simulator is not None and (self.x is not None or self.bins is not None):
+            raise InputError(
+                "A simulator returns its own covariates or bins. Leave out x and bins."
+            )
+
+
+@dataclasses.dataclass(frozen=True)
+class Estimator:
+    """How each replicate is fitted.
+
+    Attributes:
+        method: "likelihood", "moments", or a `Moments`.
+        starts: How many random starts. The default is 128, or none if there is an `init`.
+        init: A start as well: "truth", or the name of an earlier estimator, for its estimate.
+        model: Another than the truth's. Its estimates are then not compared with the truth.
+        solver: As for `fit`, as is `race`.
+    """
+
+    method: str | Moments = "likelihood"
+    _: dataclasses.KW_ONLY
+    starts: int | None = None
+    init: str | None = None
+    model: Model | None = None
+    solver: str = "auto"
+    race: bool = True
+
+
+def named_truths(given: Any) -> dict[str, Truth | Fit]:
+    named = dict(given) if isinstance(given, Mapping) else {"truth": given}
+    for name, one in named.items():
+        named[name] = one = Truth(*one) if isinstance(one, tuple) and len(one) == 2 else one
+        if not isinstance(one, Truth | Fit) or not isinstance(name, str):
+            named = {}
+            break
+    if not named:
+        raise InputError(
+            "A study takes a fit, a jaxmix.Truth(model, params), or a dict of those by name."
+        )
+    return named
+
+
+def named_estimators(given: Any) -> dict[str, Estimator]:
+    """From one, a list or a dict. A method's name stands for its estimator."""
+    several = given if isinstance(given, list | tuple | Mapping) else [given]
+    named: dict[str, Estimator] = {}
+    for key in several:
+        one = several[key] if isinstance(several, Mapping) else key
+        one = Estimator(one) if isinstance(one, str | Moments) else one
+        if not isinstance(one, Estimator):
+            raise InputError(f"An estimator is a method's name or a jaxmix.Estimator; got {one!r}.")
+        method = one.method if isinstance(one.method, str) else "moments"
+        name = str(key) if isinstance(several, Mapping) else method
+        if name in named or name == "truth":
+            raise InputError(f"The name {name!r} is taken. Give the estimators as a dict, by name.")
+        if one.init not in (None, "truth", *named):
+            raise InputError(
+                f"init is 'truth' or the name of an earlier estimator; got {one.init!r}."
+            )
+        named[name] = one
+    if not named:
+        raise InputError("Give at least one estimator, such as 'likelihood'.")
+    return named

@@ -1,0 +1,136 @@
+"""A whole study, checked: all that a worker needs, and all that a folder remembers."""
+
+import dataclasses
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxmix.errors import InputError
+from jaxmix.fitting import inputs, packing
+from jaxmix.fitting.estimate import check_moments
+from jaxmix.fitting.plain import to_plain
+from jaxmix.models import Model, describe_model
+from jaxmix.runtime import Runner, seed_key
+from jaxmix.solvers.core import checked_starts, moments_of
+from jaxmix.solvers.moments import Moments
+from jaxmix.solvers.search import check_solver
+from jaxmix.studies.cases import Case, checked_case
+from jaxmix.studies.design import Estimator, named_estimators, named_truths
+
+_STARTS = 128
+
+
+class Method(NamedTuple):
+    """An estimator as it applies to one case. It is `compared` with the truth if there is one."""
+
+    model: Model
+    moments: Moments | None
+    starts: int
+    init: str | None
+    solver: str
+    race: bool
+    nodes: int
+    compared: bool
+
+
+class Block(NamedTuple):
+    """Replicates `first` to `stop` − 1 of one case and size."""
+
+    case: int
+    size: int
+    first: int
+    stop: int
+
+
+def entries(name: str, shape: Iterable[int]) -> list[str]:
+    """The table's column for each entry of a parameter, such as "beta[0,2]"."""
+    return [name + f"[{','.join(map(str, index))}]" * bool(index) for index in np.ndindex(*shape)]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Plan:
+    cases: dict[str, Case]
+    methods: dict[str, dict[str, Method]]
+    sizes: tuple[int, ...]
+    seed: int
+
+    def identity(self) -> dict[str, Any]:
+        """Two studies with the same identity have the same replicates."""
+
+        def described(method: Method) -> dict[str, Any]:
+            moments = method.moments and {"q": method.moments.q, "c": method.moments.c}
+            own = {name: getattr(method, name) for name in ("starts", "init", "solver", "race")}
+            return {"model": describe_model(method.model), "moments": moments} | own
+
+        truths = [{"name": name} | case.identity() for name, case in self.cases.items()]
+        estimators = [
+            [{"name": name} | described(m) for name, m in own.items()]
+            for own in self.methods.values()
+        ]
+        return to_plain(
+            {"seed": self.seed, "sizes": self.sizes, "truths": truths, "estimators": estimators}
+        )
+
+    def layout(self) -> list[dict[str, Any]]:
+        """For each case and estimator, what its summaries need to know of the model."""
+
+        def described(case: Case, method: Method) -> dict[str, Any]:
+            model = method.model
+            shapes = model.shapes(case.frame.width) | {
+                "weights": (model.components + model.background,)
+            }
+            return {
+                "model": model.label,
+                "shapes": {name: shapes[name] for name in model.parameters},
+                "angles": [name for name in model.parameters if model.is_angle(name)],
+                "free": model.free_parameters(case.frame),
+                "truth": case.params if method.compared else None,
+            }
+
+        return to_plain(
+            [
+                {"case": name, "estimator": estimator} | described(case, method)
+                for name, case in self.cases.items()
+                for estimator, method in self.methods[name].items()
+            ]
+        )
+
+
+def _method(case: Case, estimator: Estimator, earlier: dict[str, Method]) -> Method:
+    model, init = estimator.model or case.model, estimator.init
+    inputs.check_model(model)
+    if (model.circular, model.conditional) != (case.model.circular, case.model.conditional):
+        raise InputError(
+            f"{model.label} cannot be fitted to data from {case.model.label}. Use another."
+        )
+    model.check_form(case.pilot)
+    compared = case.params is not None and bool(model == case.model)
+    if init is not None and not (compared if init == "truth" else earlier[init].model == model):
+        raise InputError(f"init={init!r} has no parameters of {model.label}. Leave it out.")
+    if (moments := moments_of(estimator.method, model)) is not None:
+        check_moments(moments, model, case.pilot)
+    check_solver(estimator.solver, by_likelihood=moments is None)
+    starts = (0 if init else _STARTS) if estimator.starts is None else estimator.starts
+    starts = checked_starts(starts, model, has_own=init is not None)
+    nodes = 2 * packing.quadrature_nodes(model, case.pilot)
+    return Method(
+        model, moments, starts, init, estimator.solver, bool(estimator.race), nodes, compared
+    )
+
+
+def planned(truth: Any, sizes: Any, estimators: Any, x: Any, bins: Any, seed: int) -> Plan:
+    seed_key(seed)
+    truths, estimators = named_truths(truth), named_estimators(estimators)
+    sizes = list(sizes) if isinstance(sizes, Iterable) else [sizes]
+    sizes = tuple(sorted({inputs.whole_number(size, "A size", 2) for size in sizes}))
+    if not sizes:
+        raise InputError("Give at least one size, as in sizes=[500, 1000].")
+    run, cases, methods = Runner(progress=False), {}, {}
+    for name, given in truths.items():
+        case = cases[name] = checked_case(run, given, x, bins).piloted(run, sizes[0])
+        own: dict[str, Method] = {}
+        for key, estimator in estimators.items():
+            own[key] = _method(case, estimator, own)
+        methods[name] = own
+    return Plan(cases, methods, sizes, int(seed))

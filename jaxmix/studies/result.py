@@ -1,0 +1,247 @@
+"""The result of a simulation study."""
+
+import dataclasses
+import textwrap
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from jaxmix.data.angles import difference
+from jaxmix.errors import InputError, Notice
+from jaxmix.fitting.inputs import check_level
+from jaxmix.fitting.plain import to_plain
+from jaxmix.fitting.text import number, table
+from jaxmix.io.files import StrPath
+from jaxmix.studies import measures
+from jaxmix.studies.blocks import KEYS, columns
+from jaxmix.studies.folder import Folder
+from jaxmix.studies.plan import entries
+
+_FAULTS = ("not-converged", "degenerate", "failed")
+_SCORES = ("classification_error", "adjusted_rand_index")
+
+
+class _Cell(NamedTuple):
+    """One case, size and estimator. `errors` are those of the replicates that did not fail."""
+
+    place: dict[str, Any]
+    layout: dict[str, Any]
+    rows: pd.DataFrame
+    sound: pd.DataFrame
+    truth: dict[str, float]
+    errors: Float[np.ndarray, "r p"]
+
+    def accuracy(self, level: float, trim: float) -> dict[str, measures.Accuracy]:
+        return {
+            name: measures.accuracy(errors, self.sound[f"se_{name}"].to_numpy(), level, trim)
+            for name, errors in zip(self.truth, self.errors.T, strict=True)
+        }
+
+    def totals(self) -> dict[str, Any]:
+        statuses = self.rows["status"]
+        found: dict[str, Any] = {
+            "replicates": len(self.rows),
+            "failed": len(self.rows) - len(self.sound),
+        }
+        found |= {
+            "degenerate": int((statuses == "degenerate").sum()),
+            "not_converged": int((statuses == "not-converged").sum()),
+        }
+        # The last weight follows from the others. A curve's parameters repeat more than that.
+        free = self.errors[:, : len(self.truth) - ("weights" in self.layout["shapes"])]
+        pairs = {
+            "generalised_mse": measures.generalised_mse(
+                free if free.shape[1] == self.layout["free"] else free[:0]
+            )
+        }
+        pairs |= {
+            name: measures.mean_and_error(self.sound[name].dropna().to_numpy()) for name in _SCORES
+        }
+        for name, (value, error) in pairs.items():
+            found |= {name: value, f"{name}_error": error}
+        return found
+
+    def label(self) -> str:
+        return "{case}, n = {size:,}, {estimator}".format(**self.place).removeprefix("truth, ")
+
+    def warnings(self) -> list[Notice]:
+        counts = self.rows["status"].value_counts()
+        causes = ", ".join(
+            f"{counts[fault]:,} {fault.replace('-', ' ')}" for fault in _FAULTS if fault in counts
+        )
+        message = (
+            f"{self.label()}: {len(self.rows) - len(self.sound):,} of {len(self.rows):,} "
+            f"replicates gave no regular estimate ({causes}). They are in the table, but not in "
+            "the summaries, which flatter the estimator."
+        )
+        return [Notice("study-failures", message)] * bool(causes)
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """Every replicate of a study, and their summaries.
+
+    Attributes:
+        table: A row for each case, size, estimator and replicate. Its `status` is "ok",
+            "not-converged", "degenerate" or "failed". A column such as `mu[0]` holds estimates,
+            with components matched to the truth's, and `se_mu[0]` their standard errors.
+    """
+
+    table: pd.DataFrame
+    _layout: list[dict[str, Any]]
+    _notices: tuple[Notice, ...] = ()
+
+    @classmethod
+    def of(
+        cls,
+        blocks: Iterable[pd.DataFrame],
+        layout: list[dict[str, Any]],
+        replicates: int,
+        notices: Iterable[Notice] = (),
+    ) -> "Study":
+        """In one order, whatever that of the blocks, and with no more replicates than asked for."""
+        rows = pd.concat([*blocks] or [pd.DataFrame(columns=columns(layout))], ignore_index=True)
+        rows = rows[rows["replicate"] < replicates].drop_duplicates(KEYS)
+
+        def rank(column: pd.Series) -> pd.Series:
+            if column.name not in layout[0]:
+                return column
+            names = dict.fromkeys(cell[str(column.name)] for cell in layout)
+            return column.map({name: place for place, name in enumerate(names)})
+
+        return cls(rows.sort_values(KEYS, key=rank, ignore_index=True), layout, tuple(notices))
+
+    @classmethod
+    def load(cls, path: StrPath) -> "Study":
+        """What a study's folder holds so far."""
+        folder = Folder(path)
+        manifest, (blocks, damaged) = folder.read_manifest(), folder.read()
+        if damaged:
+            raise InputError(
+                f"{damaged[0]} is truncated or altered. Run the same study again, to redo it."
+            )
+        study = cls.of(blocks.values(), manifest["layout"], manifest["replicates"])
+        wanted = (
+            manifest["replicates"] * len(manifest["layout"]) * len(manifest["identity"]["sizes"])
+        )
+        message = (
+            f"The study has {len(study.table):,} of its {wanted:,} rows. Run it again to finish it."
+        )
+        return dataclasses.replace(
+            study, _notices=(Notice("unfinished", message),) * (len(study.table) < wanted)
+        )
+
+    def __repr__(self) -> str:
+        return f"<Study: {len(self.table):,} rows, {(self.table['status'] != 'ok').sum():,} failed>"
+
+    def _cells(self) -> Iterator[_Cell]:
+        layouts = {(cell["case"], cell["estimator"]): cell for cell in self._layout}
+        for key, rows in self.table.groupby(KEYS[:3], sort=False):
+            place = to_plain(dict(zip(KEYS, key, strict=False)))
+            layout, sound = layouts[place["case"], place["estimator"]], rows[rows["status"] == "ok"]
+            truth: dict[str, float] = {}
+            angular: list[bool] = []
+            for name, shape in layout["shapes"].items() if layout["truth"] else ():
+                truth |= zip(
+                    entries(name, shape), np.ravel(layout["truth"][name]).tolist(), strict=True
+                )
+                angular += [name in layout["angles"]] * int(np.prod(shape))
+            estimates, true = sound[list(truth)].to_numpy(float), np.array([*truth.values()])
+            errors = np.where(angular, difference(estimates, true), estimates - true)
+            yield _Cell(place, layout, rows, sound, truth, errors)
+
+    @property
+    def warnings(self) -> tuple[Notice, ...]:
+        return (*self._notices, *(notice for cell in self._cells() for notice in cell.warnings()))
+
+    def accuracy(self, level: float = 0.95, trim: float = 0.1) -> pd.DataFrame:
+        """A row for each case, size, estimator and parameter, over the replicates that are "ok".
+
+        It has the `truth`, `bias`, `rmse`, `trimmed_mse` and `coverage`, and each measure's Monte
+        Carlo error, such as `bias_error`. An angle's error is the shorter way round.
+
+        Args:
+            level: That of the Wald intervals whose coverage is counted.
+            trim: The share of the squared errors to leave out at each end.
+        """
+        check_level(level)
+        if not 0 <= trim < 0.5:
+            raise InputError(f"trim is a share from 0 to below 0.5; got {trim!r}.")
+        rows = [
+            cell.place | {"parameter": name, "truth": cell.truth[name]} | found._asdict()
+            for cell in self._cells()
+            for name, found in cell.accuracy(level, trim).items()
+        ]
+        return pd.DataFrame(
+            rows, columns=[*KEYS[:3], "parameter", "truth", *measures.Accuracy._fields]
+        )
+
+    def totals(self) -> pd.DataFrame:
+        """A row for each case, size and estimator: failures, the generalised MSE and clustering.
+
+        `failed` counts every replicate that is not "ok", the `degenerate` and `not_converged` too.
+        """
+        return pd.DataFrame([cell.place | cell.totals() for cell in self._cells()])
+
+    def report(self) -> list[dict[str, Any]]:
+        """The lines that `jaxmix study --json` prints."""
+        lines = []
+        for cell in self._cells():
+            found, shaped = cell.accuracy(0.95, 0.1), {}
+            for measure in measures.Accuracy._fields:
+                shaped[measure] = cell.layout["truth"] and {
+                    name: np.reshape(
+                        [getattr(found[e], measure) for e in entries(name, shape)], shape
+                    )
+                    for name, shape in cell.layout["shapes"].items()
+                }
+            notices = [*self._notices, *cell.warnings()]
+            if lacking := ", ".join(name for name, own in found.items() if not own.intervals):
+                message = (
+                    "No replicate has a standard error for these, so they have no coverage: "
+                    f"{lacking}."
+                )
+                notices.append(Notice("no-standard-errors", message))
+            more = {
+                "model": cell.layout["model"],
+                "truth": cell.layout["truth"],
+                "warnings": notices,
+            }
+            lines.append(to_plain(cell.place | cell.totals() | shaped | more))
+        return lines
+
+    def summary(self) -> str:
+        """As text, with Monte Carlo errors in brackets."""
+
+        def pair(value: float, error: float) -> str:
+            return f"{number(value)} ({error:.2g})" if np.isfinite(error) else number(value)
+
+        sections = []
+        for cell in self._cells():
+            totals, rows = (
+                cell.totals(),
+                [["", "truth", "bias", "RMSE", "trimmed MSE", "95% coverage"]],
+            )
+            for name, own in cell.accuracy(0.95, 0.1).items():
+                rows.append([name, number(cell.truth[name]), *map(pair, own[:-1:2], own[1::2])])
+            lines = [
+                f"{cell.label()} ({cell.layout['model']}): {totals['replicates']:,} replicates, "
+                f"{totals['failed']:,} failed"
+            ]
+            titles = {
+                "generalised_mse": "Generalised MSE",
+                "classification_error": "Classification error",
+                "adjusted_rand_index": "Adjusted Rand index",
+            }
+            lines += [table(rows)] * bool(cell.truth)
+            lines += [
+                f"{title}: {pair(totals[name], totals[f'{name}_error'])}"
+                for name, title in titles.items()
+                if np.isfinite(totals[name])
+            ]
+            sections.append("\n".join(lines))
+        notes = [textwrap.fill(f"Warning: {notice.message}", 100) for notice in self.warnings]
+        return "\n\n".join([*sections, "\n".join(["Monte Carlo errors are in brackets.", *notes])])

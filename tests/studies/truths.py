@@ -1,0 +1,25 @@
+"""One small study, which every test that can shares, so that it compiles once."""
+
+import warnings
+
+import pandas as pd
+
+import jaxmix as jm
+
+MODEL = jm.Mixture(jm.VonMises(), 2)
+# Out of order, and one mean on the cut, so that both matching and wrapping are needed.
+PARAMS = {"mu": [3.0, 0.0], "kappa": [4.0, 8.0], "weights": [0.6, 0.4]}
+TRUTH = jm.Truth(MODEL, PARAMS)
+SIZE = 250
+
+
+def run(replicates, truth=TRUTH, **options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", jm.JaxmixWarning)
+        return jm.study(
+            truth, [SIZE], replicates, **{"estimators": jm.Estimator(starts=32)} | options
+        )
+
+
+def assert_same(found, expected):
+    pd.testing.assert_frame_equal(found.table, expected.table.head(len(found.table)), rtol=1e-9)
