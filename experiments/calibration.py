@@ -4,10 +4,9 @@ Parameters come from the priors, and data from those parameters, both in plain N
 is right, the rank of each true value among independent posterior draws is uniform.
 """
 
-import argparse
 import sys
 import warnings
-from pathlib import Path
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -15,13 +14,14 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import jaxmix as jm
+from experiments.report import Report
 
 MODELS = {
     "gamma-exponential": jm.GammaExponential(),
     "schuhl": jm.Schuhl(),
     "griffiths-hunt": jm.GriffithsHunt(),
 }
-SIZE = 128
+SEED, SIZE = 0, 128
 KEPT = 99  # draws, so that there are 100 possible ranks
 BINS = 10
 LEVEL = 0.01  # over all of the parameters
@@ -54,9 +54,9 @@ def simulated(model: str, params: dict[str, float], rng: np.random.Generator) ->
     return shift + rng.gamma(shape, 1 / rate)
 
 
-def ranked(model: str, index: int, seed: int) -> list[dict]:
+def ranked(model: str, index: int) -> list[dict]:
     """A row for each parameter of one data set. A run that fails has no rank."""
-    rng = np.random.default_rng([seed, list(MODELS).index(model), index])
+    rng = np.random.default_rng([SEED, list(MODELS).index(model), index])
     truth = from_priors(model, rng)
     headways = simulated(model, truth, rng)
     rows = [{"model": model, "set": index, "parameter": n, "truth": v} for n, v in truth.items()]
@@ -95,8 +95,9 @@ def tested(ranks: pd.DataFrame) -> pd.DataFrame:
 
 
 def rank_plot(ranks: pd.DataFrame) -> Figure:
-    figure = Figure(figsize=(12, 8), layout="constrained")
-    panels = figure.subplots(len(MODELS), 4, sharex=True, sharey=True)
+    rows = ranks["model"].nunique()
+    figure = Figure(figsize=(12, 2 + 2 * rows), layout="constrained")
+    panels = figure.subplots(rows, 4, sharex=True, sharey=True)
     groups = ranks.groupby(["model", "parameter"], sort=False)
     for axes, ((model, name), own) in zip(panels.flat, groups, strict=True):
         counts = histogram(own["rank"])
@@ -110,33 +111,20 @@ def rank_plot(ranks: pd.DataFrame) -> Figure:
     return figure
 
 
-def main() -> int:
+def main(argv: Sequence[str] | None = None) -> int:
     """Exit 1 if a run fails, or if some ranks are not uniform."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sets", type=int, help="data sets for each model (default: 500)")
-    parser.add_argument("--quick", action="store_true", help="a smoke run, of 5 data sets a model")
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--out", type=Path, default=Path("runs/calibration"))
-    args = parser.parse_args()
-    sets = (5 if args.quick else 500) if args.sets is None else args.sets
-    if sets < 1 or args.seed < 0:
-        parser.error("--sets must be at least 1, and --seed at least 0")
-    args.out.mkdir(parents=True, exist_ok=True)
-    jm.configure()
-    warnings.simplefilter("ignore", jm.JaxmixWarning)
+    report = Report.from_arguments(__doc__, "calibration", argv)
+    models, sets = (list(MODELS)[:1], 3) if report.quick else (list(MODELS), 500)
     rows = []
-    for model in MODELS:
-        print(f"Sampling {sets:,} posteriors of {model}", file=sys.stderr, flush=True)
-        rows += [row for index in range(sets) for row in ranked(model, index, args.seed)]
+    with warnings.catch_warnings(action="ignore", category=jm.JaxmixWarning):
+        for model in models:
+            print(f"Sampling {sets:,} posteriors of {model}", file=sys.stderr, flush=True)
+            rows += [row for index in range(sets) for row in ranked(model, index)]
     ranks = pd.DataFrame(rows)
     table = tested(ranks)
-    ranks.to_csv(args.out / "ranks.csv", index=False)
-    table.to_csv(args.out / "uniformity.csv", index=False)
-    rank_plot(ranks).savefig(args.out / "ranks.png", dpi=120)
-
-    formats = {"least_ess": "{:,.0f}".format, "p_value": "{:.4f}".format}
-    print(table.to_string(index=False, formatters=formats))
-    print(f"\nUnconverged runs keep their ranks. The tables and the plot are in {args.out}.")
+    ranks.to_csv(report.out / "ranks.csv", index=False)
+    report.table("uniformity", "Tests of uniform ranks. Unconverged runs keep theirs", table)
+    report.figure("ranks", rank_plot(ranks))
     if table["failed"].any():
         print("Some runs failed and have no ranks, so this shows no calibration.")
         return 1

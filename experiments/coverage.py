@@ -1,10 +1,12 @@
 """How often 95% intervals cover the truth, on simulated samples of two von Mises components."""
 
-import argparse
+from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 import jaxmix as jm
+from experiments.report import Report
 
 MODEL = jm.Mixture(jm.VonMises(), 2)
 TRUTH = {"mu": [1.0, 4.0], "kappa": [8.0, 4.0], "weights": [0.4, 0.6]}
@@ -33,18 +35,14 @@ def covered(seed: int, resamples: int) -> dict[str, list[bool]]:
     }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", type=int, default=2000)
-    parser.add_argument("--resamples", type=int, default=199, help="in each bootstrap")
-    args = parser.parse_args()
-    jm.configure()
-    results = [covered(seed, args.resamples) for seed in range(args.samples)]
-    print(f"Coverage in {args.samples:,} simulated samples of {SIZE:,}")
-    print(" " * 22, *(f"{f'{name}[{k}]':>10}" for name in TRUTH for k in range(2)))
-    for kind in results[0]:
-        rates = np.mean([result[kind] for result in results], 0)
-        print(f"{kind:22}", *(f"{rate:10.1%}" for rate in rates))
+def main(argv: Sequence[str] | None = None) -> None:
+    report = Report.from_arguments(__doc__, "coverage", argv)
+    samples, resamples = (2, 99) if report.quick else (2000, 199)
+    results = [covered(seed, resamples) for seed in range(samples)]
+    rates = {kind: np.mean([result[kind] for result in results], 0) for kind in results[0]}
+    columns = [f"{name}[{k}]" for name in TRUTH for k in range(2)]
+    table = pd.DataFrame.from_dict(rates, "index", columns=columns).rename_axis("interval")
+    report.table("coverage", f"Coverage in {samples:,} simulated samples of {SIZE:,}", table)
 
 
 if __name__ == "__main__":
