@@ -35,6 +35,7 @@ def build_parser() -> argparse.ArgumentParser:
         ("posterior", "sample the posterior of a headway model, and check it", _posterior),
         ("diagnose", "check whether the chains in a table have converged", _diagnose),
         ("density", "estimate a sparse density of travel times, in batch or on a stream", _density),
+        ("study", "simulate from a saved fit, refit, and compare with the truth", _study),
     ):
         add_options(
             commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
@@ -242,6 +243,57 @@ def _window(text: str) -> int | str:
     return text if text == "growing" else int(text)
 
 
+def _study(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("result", metavar="RESULT", help="a result.json, whose fit is the truth")
+    add = parser.add_argument_group("simulation").add_argument
+    add("--group", metavar="NAME", help="use this group's fit")
+    add("-k", type=_at_least(1), metavar="N", help="use the fit with this many components")
+    add(
+        "--sizes",
+        type=_sample_sizes,
+        required=True,
+        metavar="N,N",
+        help="observations in a data set, like 500,1000",
+    )
+    add(
+        "--replicates",
+        type=_at_least(1),
+        default=1000,
+        metavar="R",
+        help="data sets of each size (default: 1000)",
+    )
+    add("--data", metavar="FILE", help="a table like the fitted one, for its covariates or bins")
+
+    add = parser.add_argument_group("estimation").add_argument
+    add(
+        "--method",
+        choices=("likelihood", "moments"),
+        action="append",
+        help="(default: likelihood); may be repeated",
+    )
+    add("--starts", type=_at_least(1), metavar="N", help="for each replicate (default: 128)")
+
+    add = parser.add_argument_group("running").add_argument
+    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler's (default: run on this machine)")
+    add(
+        "--block",
+        type=_at_least(1),
+        metavar="N",
+        help="replicates a file (default: 32; 256 on a GPU)",
+    )
+    _seed(parser)
+    _output(parser, "every replicate and the summaries; a study resumes there", required=True)
+
+
+def _sample_sizes(text: str) -> list[int]:
+    try:
+        return [_at_least(2)(part.strip()) for part in text.split(",")]
+    except argparse.ArgumentTypeError:
+        raise argparse.ArgumentTypeError(
+            f"give whole numbers from 2 with commas between them, like 500,1000, not {text!r}"
+        ) from None
+
+
 def _file(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="CSV with a header, or - for standard input")
 
@@ -270,10 +322,19 @@ def _seed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=_at_least(0), default=0, metavar="N", help="(default: 0)")
 
 
-def _output(parser: argparse.ArgumentParser, files: str, default: Path | None = None) -> None:
+def _output(
+    parser: argparse.ArgumentParser, files: str, default: Path | None = None, required: bool = False
+) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object a line")
-    add("--out", type=Path, default=default, metavar="DIR", help=f"a folder for {files}")
+    add(
+        "--out",
+        type=Path,
+        default=default,
+        required=required,
+        metavar="DIR",
+        help=f"a folder for {files}",
+    )
 
 
 def _sizes(text: str) -> int | range:

@@ -10,16 +10,15 @@ from jaxtyping import Float, Int
 from jaxmix import runtime
 from jaxmix.cli import console
 from jaxmix.cli.folder import check_writable, writing
+from jaxmix.cli.saved import covariate_columns, observations
 from jaxmix.errors import InputError, Notice
-from jaxmix.fitting import Fit, rank
-from jaxmix.io.covariates import CovariateColumns, circular_units, read_covariates
+from jaxmix.fitting import rank
+from jaxmix.io.covariates import read_covariates
 from jaxmix.io.documents import to_json
 from jaxmix.io.export import to_csv
 from jaxmix.io.files import write_atomically
-from jaxmix.io.observations import Layout, Observations, read_observations
 from jaxmix.io.results import Entry, Result, load_result
 from jaxmix.io.table import Table, read_table
-from jaxmix.io.times import holds_times
 from jaxmix.models import LatentCurve
 
 
@@ -119,7 +118,7 @@ def _mixture(result: Result, entry: Entry, rows: Table, args: Namespace) -> Pred
     columns = tuple(args.column or entry.fit.columns or ())
     if not columns:
         raise InputError(f"{args.result} does not name its columns. Give --column.")
-    seen = _observations(result, entry.fit, rows, columns, args)
+    seen = observations(result, entry.fit, rows, columns, args.unit, args.resolution)
     with rows.locating(columns):
         if not isinstance(entry.fit.model, LatentCurve):
             return Prediction(entry, rows.lines, entry.fit.predict_proba(seen.data), seen.notices)
@@ -133,7 +132,7 @@ def _mixture(result: Result, entry: Entry, rows: Table, args: Namespace) -> Pred
 
 def _regression(result: Result, entry: Entry, rows: Table, args: Namespace) -> Prediction:
     fit = entry.fit
-    x, notices = read_covariates(rows, _covariate_columns(result, fit, rows, args))
+    x, notices = read_covariates(rows, covariate_columns(result, fit, rows, args.circular))
     extras = (Extra("directions", "direction", fit.directions(x)),)
     columns = tuple(args.column or [name for name in fit.columns or () if name in rows])
     if not columns:
@@ -145,38 +144,7 @@ def _regression(result: Result, entry: Entry, rows: Table, args: Namespace) -> P
         message = f"{cause}, so there are directions but no labels. --column names the response."
         notices += (Notice("no-response", message),)
         return Prediction(entry, rows.lines, None, notices, extras)
-    seen = _observations(result, fit, rows, columns, args)
+    seen = observations(result, fit, rows, columns, args.unit, args.resolution)
     with rows.locating(columns):
         probabilities = fit.predict_proba(seen.data, x=x)
     return Prediction(entry, rows.lines, probabilities, seen.notices + notices, extras)
-
-
-def _covariate_columns(result: Result, fit: Fit, rows: Table, args: Namespace) -> CovariateColumns:
-    """The fit's covariates, in the units of its run. One saved from Python was in radians."""
-    assert fit.design is not None
-    given = circular_units(rows, args.circular)
-    if unknown := [name for name in given if name not in fit.design.circular]:
-        known = ", ".join(map(repr, fit.design.circular)) or "none"
-        raise InputError(
-            f"the fit has no circular covariate {unknown[0]!r}; it has {known}. "
-            "Correct --circular, or rename the column."
-        )
-    units = result.options.get("circular", {}) | given
-    circular = {name: units.get(name, "radians") for name in fit.design.circular}
-    return CovariateColumns(circular, fit.design.linear)
-
-
-def _observations(
-    result: Result, fit: Fit, rows: Table, columns: tuple[str, ...], args: Namespace
-) -> Observations:
-    unit = args.unit
-    if unit is None and fit.model.circular and not holds_times(rows.column(columns[0])):
-        if fit.unit == "clock":
-            raise rows.column(columns[0]).error(
-                0, "the fit was to clock times, and these are not. Give times, or add --unit."
-            )
-        unit = fit.unit or "radians"
-    resolution = args.resolution
-    if resolution is None and args.unit in (None, fit.unit):  # It was stored in the fit's unit.
-        resolution = result.options.get("resolution")
-    return read_observations(rows, Layout(columns, fit.model.circular, unit, resolution=resolution))

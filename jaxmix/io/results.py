@@ -102,11 +102,16 @@ def save_result(result: Result, path: StrPath) -> None:
     write_document(path, FORMAT, VERSION, content)
 
 
+def save_study(lines: Sequence[Mapping[str, Any]], path: StrPath) -> None:
+    """A study's report. Its replicates, which `load` reads, lie beside it."""
+    write_document(path, FORMAT, VERSION, {"options": {}, stored.STUDY: lines, "failures": {}})
+
+
 def load_result(path: StrPath, families: Sequence[Family] = ()) -> Result:
     document = read_document(path, FORMAT, VERSION)
     if (kind := stored.kind_in(document, path)).type is not Fit:
         raise InputError(
-            f"{path} holds a {kind.noun}, and rows are assigned only by a fit. "
+            f"{path} holds a {kind.noun}, and this command takes only a fit. "
             "Give a result of `jaxmix fit`, or open this one in Python with jaxmix.load."
         )
     return _result(document, path, families)

@@ -10,6 +10,7 @@ from jaxmix.io.files import StrPath
 from jaxmix.sparse import DensityStream, SparseDensity
 
 Stored = Fit | Posterior | SparseDensity | DensityStream
+STUDY = "study"  # the section of a report, from which no object can be restored
 
 
 class Kind(NamedTuple):
@@ -45,6 +46,11 @@ def kind_in(document: Mapping[str, Any], path: StrPath) -> Kind:
     for kind in KINDS:
         if kind.section in document:
             return kind
+    if STUDY in document:
+        raise InputError(
+            f"{path} holds a study's report, and no fit. Give a result of `jaxmix fit`, or open "
+            "the study's whole folder with jaxmix.load."
+        )
     raise InputError(f"{path} holds nothing that this jaxmix can open. Upgrade jaxmix.")
 
 

@@ -1,8 +1,9 @@
 """`plot`: check the input, choose the kind of picture, and frame it."""
 
+import sys
 import textwrap
 from collections.abc import Mapping, Sequence
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, TypeGuard, cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -21,12 +22,18 @@ from jaxmix.plots.posterior import draws_figure
 from jaxmix.plots.regression import draw_cluster_rose, regression_figure
 from jaxmix.plots.scatter import draw_scatter
 from jaxmix.plots.selection import draw_selection
+from jaxmix.plots.study import study_figure
 from jaxmix.plots.style import add_legend
 from jaxmix.sparse import SparseDensity
 
+if TYPE_CHECKING:
+    from jaxmix.studies import Study
+
+Densities = SparseDensity | Sequence[SparseDensity]
+
 
 def plot(
-    fit: Fit | Selection | Posterior | Diagnosis | SparseDensity | Sequence[SparseDensity],
+    fit: "Fit | Selection | Posterior | Diagnosis | Study | Densities",
     data: Any = None,
     *,
     times: Any = None,
@@ -42,7 +49,8 @@ def plot(
     Args:
         fit: A fitted model, or a `Selection`, which takes data only if it compares curves.
             Or a `SparseDensity`, or a list of them to draw over time. Or a `Posterior` or a
-            `Diagnosis`, which takes only `kind` and `title`.
+            `Diagnosis`, which takes only `kind` and `title`. Or a `Study`, which takes only
+            `title`, for each parameter's RMSE and coverage against the size.
         data: Values or `Binned`, as given to `fit`; angles are radians. Counts in time are drawn
             as a rate over the intervals that were observed.
         times: Another name for the data of a sparse density.
@@ -66,6 +74,10 @@ def plot(
     Returns:
         The figure; `savefig` writes it.
     """
+    if _is_study(fit):
+        if any(given is not None for given in (data, times, x, weights, units, kind, ax)):
+            raise InputError("A study has one plot, of several panels. Give only title.")
+        return study_figure(fit, title)
     if isinstance(fit, Posterior | Diagnosis):
         if any(given is not None for given in (data, times, x, weights, units, ax)):
             raise InputError(
@@ -83,7 +95,8 @@ def plot(
         return _sparse_figure(fit, data if times is None else times, x, ax, title)
     if not isinstance(fit, Fit | Selection):
         raise InputError(
-            "plot takes a fit or a selection first, or a posterior, a diagnosis, a sparse density "
+            "plot takes a fit or a selection first, or a posterior, a diagnosis, a study, a sparse "
+            "density "
             f"or a list of densities; got a {type(fit).__name__}."
         )
     if (x is not None or units) and not (isinstance(fit, Fit) and fit.model.conditional):
@@ -132,6 +145,12 @@ def plot(
     if kind != "density":
         add_legend(ax)
     return cast(Figure, ax.get_figure(root=True))
+
+
+def _is_study(drawn: object) -> "TypeGuard[Study]":
+    """There can be none before its layer is imported, and other plots need not wait for that."""
+    studies = sys.modules.get("jaxmix.studies")
+    return studies is not None and isinstance(drawn, studies.Study)
 
 
 def _heading(title: str) -> list[str]:

@@ -1,0 +1,132 @@
+"""`jaxmix study`."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from jaxmix import runtime
+from jaxmix.cli import console
+from jaxmix.cli.folder import check_writable, png, write_files
+from jaxmix.cli.saved import covariate_columns, observations
+from jaxmix.data import Binned
+from jaxmix.data.terms import Covariates
+from jaxmix.errors import InputError, Notice
+from jaxmix.io.covariates import read_covariates
+from jaxmix.io.documents import to_json
+from jaxmix.io.results import Entry, Result, load_result, save_study
+from jaxmix.io.table import Table, read_table
+from jaxmix.studies import Estimator, Study, study
+
+
+class Setting(NamedTuple):
+    """What the simulated data sets copy from the real one."""
+
+    x: Covariates | None = None
+    bins: Binned | None = None
+    notices: tuple[Notice, ...] = ()
+
+
+def run(args: Namespace) -> int:
+    runtime.configure()
+    check_writable(args.out)
+    result = load_result(args.result)
+    entry = result.choose(args.group, args.k)
+    setting = _setting(result, entry, args)
+    notices = [*_doubts(result, entry), *setting.notices]
+    console.warn(notices, entry.group)  # now, and not after hours of work
+
+    methods = dict.fromkeys(args.method or ["likelihood"])
+    found = study(
+        entry.fit,
+        args.sizes,
+        args.replicates,
+        estimators=[Estimator(method, starts=args.starts) for method in methods],
+        x=setting.x,
+        bins=setting.bins,
+        seed=args.seed,
+        out=args.out,
+        client=args.scheduler,
+        block=args.block,
+    )
+
+    lines = found.report()
+    own = dict.fromkeys(Notice(**notice) for line in lines for notice in line["warnings"])
+    for line in lines:
+        line["group"] = entry.group
+        line["warnings"] = [*(notice._asdict() for notice in notices), *line["warnings"]]
+    if args.json:
+        console.result("\n".join(map(to_json, lines)))
+    else:
+        console.result(found.summary().partition("\nWarning: ")[0])
+    console.warn(own, entry.group)
+
+    tables = {"accuracy.csv": found.accuracy(), "totals.csv": found.totals()}
+    write_files(args.out, tables, _images(found), lambda path: save_study(lines, path))
+    return console.OK
+
+
+def _doubts(result: Result, entry: Entry) -> Iterator[Notice]:
+    fit = entry.fit
+    if fit.degenerate or not fit.converged:
+        fault = "is degenerate" if fit.degenerate else "did not converge"
+        yield Notice("doubtful-truth", f"The fit that serves as the truth {fault}.")
+    if fit.nodes and not result.options:  # Only bins have nodes, and only commands save options.
+        yield Notice(
+            "exact-values",
+            "The fit was to bins that its file does not describe, so the study simulates exact "
+            "values. To simulate counts, give bins= to jaxmix.study in Python.",
+        )
+
+
+def _setting(result: Result, entry: Entry, args: Namespace) -> Setting:
+    fit, options = entry.fit, result.options
+    form = "counts" if options.get("count") else options.get("resolution") and "rounded values"
+    if args.data is None:
+        if fit.model.conditional:
+            raise InputError(
+                "the fit is a regression, so its study needs covariates. Give their table with "
+                "--data FILE."
+            )
+        message = (
+            f"The fit was to {form}, but the study simulates exact values, which may flatter the "
+            "estimator. Give the table with --data FILE to simulate in its intervals."
+        )
+        return Setting(notices=(Notice("exact-values", message),) if form else ())
+
+    rows = _rows(args.data, options.get("by"), entry.group)
+    x, bins = None, None
+    notices: tuple[Notice, ...] = ()
+    if fit.model.conditional:
+        x, notices = read_covariates(rows, covariate_columns(result, fit, rows))
+    if form:
+        frequencies = {name: options.get(name) for name in ("count", "bin_width", "weight")}
+        seen = observations(result, fit, rows, fit.columns or (), **frequencies)
+        assert isinstance(seen.data, Binned)
+        bins, notices = seen.data, seen.notices + notices
+    elif x is None:
+        message = f"{args.result} names no covariates, counts or rounding, so --data is not used."
+        notices += (Notice("data-unused", message),)
+    elif weight := options.get("weight"):
+        message = f"Each row of covariates is equally likely, whatever its {weight!r}."
+        notices += (Notice("weights-unused", message),)
+    return Setting(x, bins, notices)
+
+
+def _rows(file: str, by: str | None, group: str | None) -> Table:
+    """Those of the fit's group, or all if the table has no groups."""
+    table = read_table(file, text=[by] if by else [])
+    if by is None or by not in table:
+        return table
+    groups = table.groups(by)
+    if group not in groups:
+        raise InputError(
+            f"{table.source} has no rows whose {by!r} is {group!r}. Give the fitted table as "
+            "--data, or choose another --group."
+        )
+    return groups[group]
+
+
+def _images(found: Study) -> Iterator[tuple[str, bytes]]:
+    from jaxmix.plots.study import study_figure  # matplotlib is slow to load
+
+    yield "accuracy.png", png(study_figure(found, None))
