@@ -11,7 +11,9 @@ import jaxmix as jm
 from experiments.report import Report
 
 SIZES = [500, 1000, 2000]
-STARTS = 32
+# The paper's ten random starts often miss the maximum for three components, so the truth is a start
+# too. `random_starts` shows how many it takes to do without it.
+ESTIMATOR = jm.Estimator(starts=10, init="truth")
 # Coefficients are in our order: cosine, sine, linear. The paper puts the sine first.
 TWO = {"kappa": [4, 6], "beta": [[0.1, 0.2, 0.3], [0.2, 0.1, 0.2]], "weights": [0.3, 0.7]}
 THREE = {
@@ -159,28 +161,31 @@ def clustering(report: Report, study: jm.Study) -> None:
     report.table("table_3", "Table 3. Classification error and adjusted Rand index", table)
 
 
-def more_starts(report: Report, study: jm.Study) -> None:
-    """The first replicates of the smallest size again, from eight times the starts."""
-    estimator, folder = jm.Estimator(starts=8 * STARTS), report.out / "more-starts"
-    again = jm.study(TRUTHS, SIZES[0], 96, estimators=estimator, out=folder)
-    both = again.table.merge(study.table, on=["case", "size", "replicate"], suffixes=("", "_few"))
-    both["gain"] = both["log_likelihood"] - both["log_likelihood_few"]
-    table = both.groupby("case")["gain"].agg(
-        replicates="size", improved=lambda gain: (gain > 0.01).sum(), largest_gain="max"
+def random_starts(report: Report, study: jm.Study) -> None:
+    """The first replicates of the smallest size again, with no start at the truth."""
+    estimators = {f"{starts} starts": jm.Estimator(starts=starts) for starts in (32, 256)}
+    folder = report.out / "random-starts"
+    again = jm.study(TRUTHS, SIZES[0], 64, estimators=estimators, out=folder)
+    both = again.table.merge(study.table, on=["case", "size", "replicate"], suffixes=("", "_main"))
+    both["gain"] = both["log_likelihood"] - both["log_likelihood_main"]
+    table = both.groupby(["case", "estimator"], sort=False)["gain"].agg(
+        replicates="size",
+        higher=lambda gain: (gain > 0.01).sum(),
+        lower=lambda gain: (gain < -0.01).sum(),
     )
-    report.table("more_starts", f"Log-likelihood with {8 * STARTS} starts, not {STARTS}", table)
+    report.table("random_starts", "Log-likelihoods from random starts, against the study's", table)
 
 
 def simulation(report: Report) -> None:
-    estimator = jm.Estimator(starts=STARTS)
     if report.quick:
         first = {"scenario 1": TRUTHS["scenario 1"]}
-        study = jm.study(first, SIZES[0], 8, estimators=estimator, out=report.out / "quick-study")
+        study = jm.study(first, SIZES[0], 8, estimators=ESTIMATOR, out=report.out / "quick-study")
     else:
-        study = jm.study(TRUTHS, SIZES, 1000, estimators=estimator, out=report.out / "study")
-        more_starts(report, study)
+        study = jm.study(TRUTHS, SIZES, 1000, estimators=ESTIMATOR, out=report.out / "study")
     estimation(report, study)
     clustering(report, study)
+    if not report.quick:
+        random_starts(report, study)
 
 
 def wind(report: Report, data: pd.DataFrame) -> None:
@@ -198,7 +203,7 @@ def wind(report: Report, data: pd.DataFrame) -> None:
     report.table("table_4", "Table 4. Correlations, and with radians mistaken for degrees", table)
 
     x = jm.covariates(circular=circular, linear=linear, standardize=True)
-    fit = jm.fit(model(2), theta, x=x, starts=STARTS if report.quick else None)
+    fit = jm.fit(model(2), theta, x=x, starts=32 if report.quick else None)
     spread = jm.bootstrap(fit, theta, x=x, replicates=8 if report.quick else 1000)
     names = ["estimate", "error", "lower", "upper"]
     ours = [
