@@ -108,7 +108,10 @@ def simulation(report: Report) -> None:
 def selected(
     report: Report, name: str, title: str, points: pd.DataFrame, published: dict[int, list[float]]
 ) -> jm.Selection:
-    """Algorithm 1, with BIC by our count of parameters and by the paper's."""
+    """Algorithm 1, with BIC by our count of parameters and by the paper's.
+
+    Each fit is the best regular optimum. `with_degenerate` is the highest of any kind.
+    """
     shapes = [(4, 2)] if report.quick else [(k, d) for d in (1, 2) for k in range(2, 11)]
     models = [jm.LatentCurve(k, degree, flow_speed=(0, 1)) for k, degree in shapes]
     selection = jm.select(models, points, starts=64 if report.quick else None)
@@ -116,8 +119,17 @@ def selected(
     table = selection.table.assign(
         bic_by_their_count=lambda t: counts * np.log(len(points)) - 2 * t["log_likelihood"],
         paper=[published[degree][k - 2] for k, degree in shapes],
+        with_degenerate=[max(o.log_likelihood for o in fit.optima) for fit in selection.fits],
     )
-    shown = ["model", "log_likelihood", "bic", "bic_by_their_count", "paper"]
+    shown = [
+        "model",
+        "components",
+        "log_likelihood",
+        "with_degenerate",
+        "bic",
+        "bic_by_their_count",
+        "paper",
+    ]
     report.table(name, title, table[[*shown, "converged", "degenerate", "selected"]])
     report.figure(f"{name}_curves", jm.plot(selection, points))
     return selection
