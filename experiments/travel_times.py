@@ -131,7 +131,8 @@ def against_em(report: Report, times: np.ndarray) -> None:
         ):
             axes.plot(table[f"{name}_{part}"], style, color=color, label=label)
         label = f"RMSE, {part.replace('_', ' ')} (1/s)"
-        axes.set(xlabel="Gaussians, or the most terms allowed", ylabel=label, ylim=0)
+        axes.set(xlabel="Gaussians, or the most terms allowed", ylabel=label)
+        axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
         axes.legend()
     report.figure("figures_6_and_7b", figure)
 
