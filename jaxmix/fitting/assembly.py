@@ -19,17 +19,35 @@ from jaxmix.runtime import Runner
 from jaxmix.solvers.executor import once
 from jaxmix.solvers.moments import MomentError
 from jaxmix.solvers.problem import Problem
+from jaxmix.solvers.race import FINALISTS
 from jaxmix.solvers.search import Outcome
 
 
 @once
 def _describe(
     model: Model, frame: Frame, raws: Float[Array, "m p"]
-) -> tuple[Params, Params, Params]:
-    """Every optimum's parameters; what is derived from the first, and its integrals."""
-    params = jax.vmap(lambda raw: model.sorted(model.to_params(raw, frame)))(raws)
-    best = jax.tree.map(lambda leaf: leaf[0], params)
-    return params, model.derived(best), model.total_masses(best)
+) -> tuple[Params, Params, Params, tuple[Params, Params]]:
+    """Every optimum's parameters. Of the first: what is derived, its integrals, and Jacobians."""
+
+    def ordered(raw: Raw) -> Params:
+        return model.sorted(model.to_params(raw, frame))
+
+    def quantities(raw: Raw) -> tuple[tuple[Params, Params], Params]:
+        derived = model.derived(params := ordered(raw))
+        return (params, derived), derived
+
+    params = jax.vmap(ordered)(raws)
+    jacobians, derived = jax.jacfwd(quantities, has_aux=True)(raws[0])
+    masses = model.total_masses(jax.tree.map(lambda leaf: leaf[0], params))
+    return params, derived, masses, jacobians
+
+
+def expect_assembly(run: Runner, problem: Problem) -> None:
+    likelihood = problem.likelihood
+    raws = np.zeros((FINALISTS, likelihood.model.size(likelihood.frame)))
+    run.expect(_describe, likelihood.model, likelihood.frame, raws)
+    if not isinstance(problem.fine, MomentError):
+        run.expect(uncertainty.score_sums, likelihood, raws[0])
 
 
 @once
@@ -42,7 +60,9 @@ def assemble(
 ) -> Fit:
     frame = jax.tree.map(np.array, problem.likelihood.frame)
     found, unraced = outcome.optima, int(outcome.unraced)
-    stacked, derived, masses = run.call(_describe, problem.likelihood.model, frame, found.raw)
+    stacked, derived, masses, jacobians = run.call(
+        _describe, problem.likelihood.model, frame, found.raw
+    )
     derived = {name: np.array(value) for name, value in model.narrowed(derived).items()}
     if "modes" in derived:
         derived["modes"] = derived["modes"][np.isfinite(derived["modes"])]
@@ -72,7 +92,7 @@ def assemble(
         (errors, derived_errors), notices = map(uncertainty.unavailable, estimates), [obstacle]
     else:
         errors, derived_errors, notices = uncertainty.errors(
-            run, sample, problem.likelihood, outcome.best, estimates
+            run, sample, problem.likelihood, outcome.best, estimates, jacobians
         )
     dispersion = days.dispersion(sample)
     total, failed = int(outcome.total), int(outcome.failed)

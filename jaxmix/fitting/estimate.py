@@ -14,7 +14,7 @@ from jaxmix.data.angles import TAU
 from jaxmix.errors import FitError, InputError, Notice, announce
 from jaxmix.families.base import Raw
 from jaxmix.fitting import inputs, packing
-from jaxmix.fitting.assembly import assemble
+from jaxmix.fitting.assembly import assemble, expect_assembly
 from jaxmix.fitting.inputs import Arrays
 from jaxmix.fitting.result import Fit
 from jaxmix.fitting.sample import Sample, prepare
@@ -26,7 +26,7 @@ from jaxmix.solvers.executor import once
 from jaxmix.solvers.likelihood import Likelihood
 from jaxmix.solvers.moments import Moments
 from jaxmix.solvers.problem import Problem, pose
-from jaxmix.solvers.search import Outcome, search
+from jaxmix.solvers.search import Outcome, expect_finish, search
 
 _UNITS = (None, "radians", "degrees", "hours", "clock")
 _MOST_NODES = 128
@@ -171,6 +171,8 @@ def _search(
     nodes = packing.quadrature_nodes(model, data)
     while True:
         problem = run.keep(pose, model.for_kernels(), data, moments, nodes, run.fused)
+        expect_finish(run, problem)
+        expect_assembly(run, problem)
         outcome = search(run, problem, key, **settings)
         best = outcome.best.candidate
         if not (best.starts > 0 and np.isfinite(best.loss)):

@@ -2,13 +2,11 @@
 
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 from jaxtyping import Bool, Float
 
-from jaxmix.data import Frame
 from jaxmix.errors import Notice
-from jaxmix.families.base import Params, Raw
+from jaxmix.families.base import Raw
 from jaxmix.fitting import days
 from jaxmix.fitting.inputs import Arrays
 from jaxmix.fitting.sample import Sample
@@ -35,18 +33,8 @@ class Estimates(NamedTuple):
     derived: Arrays
 
 
-def _quantities(model: Model, frame: Frame, raw: Raw) -> tuple[Params, Params]:
-    params = model.sorted(model.to_params(raw, frame))
-    return params, model.derived(params)
-
-
 @once
-def _jacobians(model: Model, frame: Frame, raw: Raw) -> tuple[Params, Params]:
-    return jax.jacfwd(lambda r: _quantities(model, frame, r))(raw)
-
-
-@once
-def _scores(likelihood: Likelihood, raw: Raw) -> object:
+def score_sums(likelihood: Likelihood, raw: Raw) -> object:
     timed = likelihood.exposure is not None
     return (scores.scores_in_time if timed else scores.score_products)(likelihood, raw)
 
@@ -109,7 +97,12 @@ class Information(NamedTuple):
 
 
 def errors(
-    run: Runner, sample: Sample, likelihood: Likelihood, best: Finished, estimates: Estimates
+    run: Runner,
+    sample: Sample,
+    likelihood: Likelihood,
+    best: Finished,
+    estimates: Estimates,
+    jacobians: tuple[Arrays, Arrays],
 ) -> tuple[Errors, Errors, list[Notice]]:
     """Those of the parameters and of the derived quantities.
 
@@ -117,7 +110,7 @@ def errors(
     information is singular, the quantities that the data do determine keep their errors.
     """
     raw, hessian = best.candidate.raw, np.asarray(best.hessian)
-    products = run.call(_scores, likelihood, raw)
+    products = run.call(score_sums, likelihood, raw)
     if likelihood.exposure is not None:
         products = days.daily_score_products(sample, *products)
     information = Information.of(hessian, float(likelihood.total))
@@ -138,9 +131,7 @@ def errors(
     # Kernels may leave spare room along the first axis.
     own, derived = (
         {name: found[name][tuple(map(slice, value.shape))] for name, value in values.items()}
-        for found, values in zip(
-            run.call(_jacobians, likelihood.model, likelihood.frame, raw), estimates, strict=True
-        )
+        for found, values in zip(jacobians, estimates, strict=True)
     )
     boundary = on_boundary(likelihood.model, estimates.params)
     singular = {name: undetermined(jacobian) & ~boundary[name] for name, jacobian in own.items()}

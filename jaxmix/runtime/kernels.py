@@ -91,10 +91,18 @@ class Kernel:
         self._result = _split(self._like if entry is None else entry[1])[1:]
         return compiled
 
-    def __call__(self, arrays: list[Any]) -> Any:
+    @property
+    def ready(self) -> bool:
+        return self._compiled is not None
+
+    def compiled(self, arrays: list[Any]) -> Callable[..., Any]:
         with self._compiling:  # other threads wait, and do not compile it too
             self._compiled = self._compiled or self._compile(arrays)
-        return _joined(*self._result, self._compiled(*arrays))
+        return self._compiled
+
+    def __call__(self, arrays: list[Any]) -> Any:
+        outputs = self.compiled(arrays)(*arrays)
+        return _joined(*self._result, outputs)
 
 
 def _split(tree: Any) -> tuple[list[Any], Any, tuple]:
@@ -120,11 +128,11 @@ def _kernel(
 _lookup = threading.Lock()
 
 
-def call(function: Callable[..., Any], *args: Any) -> Any:
-    """`function(*args)`, compiled. Leaves that are not arrays are static, in and out."""
+def find(function: Callable[..., Any], *args: Any) -> tuple[Kernel, list[Any]]:
+    """The kernel of a call, and its arrays. Leaves that are not arrays are static, in and out."""
     arrays, structure, static = _split(args)
     shapes = tuple((array.shape, array.dtype) for array in arrays)
     with _lookup:
         options = tuple(_options(function, shapes).items())
         kernel = _kernel(function, structure, static, options, shapes, jax.enable_x64.value)
-    return kernel(arrays)
+    return kernel, arrays

@@ -1,6 +1,7 @@
 """The executor behind `fit`: one compiled kernel for each stage, run on every core or device."""
 
 import collections
+import contextlib
 import dataclasses
 import functools
 import itertools
@@ -41,6 +42,11 @@ def padded_size(n: int) -> int:
 
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@functools.cache
+def _compilers() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(min(_cores() - 1, 3), "jaxmix-compile")
 
 
 def _on_arrays(function: Callable[[Any], Any], tree: Any) -> Any:
@@ -85,14 +91,30 @@ class Runner(Executor):
         fits = (np.abs(center) < 100 * spread) & (spread > 1e-6) & (spread < 1e6)
         return dataclasses.replace(self, double=not (self.single_race and fits.all()))
 
-    def keep(self, kernel: Callable[..., Any], *args: Any) -> Any:
-        """Like `call`, but the result stays on the device, for other kernels to read."""
+    @contextlib.contextmanager
+    def _settings(self) -> Iterator[None]:
         with (
             jax.enable_x64(self.double),
             jax.default_matmul_precision("highest"),
             jax.default_prng_impl("threefry2x32"),
         ):
-            return kernels.call(kernel, *args)
+            yield
+
+    def expect(self, kernel: Callable[..., Any], *args: Any) -> None:
+        def compile_it() -> None:
+            with self._settings():
+                found.compiled(arrays)
+
+        with self._settings():
+            found, arrays = kernels.find(kernel, *args)
+        if self.parallel and not found.ready and _cores() > 1:
+            _compilers().submit(compile_it)  # an error is raised again by the call itself
+
+    def keep(self, kernel: Callable[..., Any], *args: Any) -> Any:
+        """Like `call`, but the result stays on the device, for other kernels to read."""
+        with self._settings():
+            found, arrays = kernels.find(kernel, *args)
+            return found(arrays)
 
     def call(self, kernel: Callable[..., Any], *args: Any) -> Any:
         return _on_arrays(np.asarray, self.keep(kernel, *args))

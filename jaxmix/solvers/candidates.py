@@ -1,6 +1,7 @@
 """A fixed number of distinct solutions, each with a count of the starts that reached it."""
 
 import math
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -31,9 +32,9 @@ class Candidates(eqx.Module):
     unraced: Int[Array, "*m"]
 
     @classmethod
-    def at(cls, raw: Float[Array, " p"]) -> "Candidates":
-        """One start that is yet to be evaluated."""
-        zero, signature = jnp.zeros((), jnp.int32), jnp.zeros(SIGNATURE)
+    def at(cls, raw: Float[Any, " p"], xp: Any = jnp) -> "Candidates":
+        """One start that is yet to be evaluated. `xp` may be NumPy."""
+        zero, signature = xp.zeros((), xp.int32), xp.zeros(SIGNATURE)
         return cls(raw, signature[0], zero, signature, zero > 0, zero, zero + 1, zero)
 
     def take(self, index: Int[Array, "..."] | int | slice) -> "Candidates":

@@ -40,6 +40,9 @@ class Executor:
         """The executor for heats, which may use a lower precision."""
         return self
 
+    def expect(self, kernel: Callable[..., Any], *args: Any) -> None:
+        """A call with arguments of these shapes will come, so a spare core may compile it now."""
+
     def call(self, kernel: Callable[..., Any], *args: Any) -> Any:
         return kernel(*args)
 

@@ -16,6 +16,7 @@ from jaxmix.solvers.base import CONVERGED, FAILED, RUNNING, Solver, State
 from jaxmix.solvers.bfgs import BFGS
 from jaxmix.solvers.candidates import Candidates, distinct
 from jaxmix.solvers.executor import once
+from jaxmix.solvers.likelihood import SIGNATURE
 from jaxmix.solvers.problem import Course
 
 HEAT = 512
@@ -85,10 +86,7 @@ def _line_up(index: Int[Array, ""], plan: Plan, course: Course, entries: Entries
     raw = jnp.where((number < entries.given)[:, None], given, raw)
 
     live, protected = number < entries.total, (place < _UNRACED) | ~entries.race
-    flaw, signature = jax.tree.map(
-        lambda like: jnp.zeros((plan.size, *like.shape), like.dtype),
-        jax.eval_shape(lambda r: course.criterion.inspect(r, thorough=False), raw[0]),
-    )
+    flaw, signature = jnp.zeros(plan.size, jnp.int32), jnp.zeros((plan.size, SIGNATURE))
     state = jax.vmap(plan.solver.init)(raw)
     return _Lanes(state, flaw, signature, live, protected, live & protected & (place >= 0))
 

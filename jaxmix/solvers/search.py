@@ -131,6 +131,21 @@ def _conclude(
     return Outcome(best, optima, scores, starts, standings.failed + lost, standings.unraced)
 
 
+def expect_finish(run: Executor, problem: Problem) -> None:
+    """Announce the costly kernels that follow the heats."""
+    likelihood, fine = problem.likelihood, problem.fine
+    size = likelihood.model.size(likelihood.frame)
+    one = Candidates.at(np.zeros(size), np)
+    run.expect(finish.finish, one, fine, fine, np.False_)
+    if problem.summarised:
+        hessian: Any = np.zeros((size, size)) if size <= finish.MOST_FOR_NEWTON else None
+        if not run.wide:
+            run.expect(
+                finish.polish, (finish.Finished(one, one.loss, hessian), one.loss), likelihood, fine
+            )
+        run.expect(finish.finish, one, likelihood, fine, np.False_)
+
+
 def winner(finalists: Candidates, problem: Problem) -> finish.Finished:
     """The best of the finalists, for work that needs no list of optima.
 
