@@ -18,6 +18,7 @@ from jaxmix.data import Observations
 from jaxmix.errors import InputError, announce
 from jaxmix.fitting import inputs, packing
 from jaxmix.fitting.inputs import whole_number
+from jaxmix.limits import check_limit
 from jaxmix.models import HeadwayModel
 from jaxmix.runtime import Runner, padded_size, seed_key
 from jaxmix.solvers.executor import once
@@ -110,6 +111,7 @@ def sample(
     options: Options,
 ) -> Posterior:
     options = _checked(options)
+    check_limit("rows", options.chains * (options.draws + (options.warmup or 0)), "draws")
     belief = Belief.of(model, priors, options.ordered, intervals(headways.min(), resolution)[1])
     if not belief.ends[0, 3] < belief.ends[1, 3]:
         raise InputError(

@@ -65,7 +65,7 @@ def _fit(parser: argparse.ArgumentParser) -> None:
     add("--background", action="store_true", help="add a uniform part to a circular mixture")
 
     add = parser.add_argument_group("data").add_argument
-    _values(add, required=True)
+    _values(add)
     add("--by", metavar="COL", help="fit the rows for each value of this column separately")
     add("--count", metavar="COL", help="observations in the interval that starts at each value")
     add("--bin-width", metavar="W", help="that interval's width, like 15min (default: usual gap)")
@@ -118,7 +118,7 @@ def _predict(parser: argparse.ArgumentParser) -> None:
     add("-k", type=_at_least(1), metavar="N", help="use the fit with this many components")
     _label(add)
     add = parser.add_argument_group("data (default: as fitted)").add_argument
-    _values(add, required=False)
+    _values(add)
     _circular(add)
     _output(parser, "predictions.csv")
 
@@ -128,7 +128,7 @@ def _posterior(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("model and data").add_argument
     names = ", ".join(HEADWAY_MODELS)
     add("--model", required=True, choices=HEADWAY_MODELS, metavar="NAME", help=names)
-    add("--column", required=True, metavar="COL", help="headways in seconds, or times of passage")
+    add("--column", metavar="COL", help="headways in seconds, or times of passage")
     add("--passages", action="store_true", help="the numbers are passage times, in seconds")
     add("--resolution", type=_positive, metavar="R", help="the timer's, in seconds")
 
@@ -213,7 +213,7 @@ def _prior(text: str) -> tuple[str, tuple[float, float]]:
 def _density(parser: argparse.ArgumentParser) -> None:
     _file(parser)
     add = parser.add_argument_group("data").add_argument
-    add("--column", required=True, metavar="COL", help="the travel times, in any unit")
+    add("--column", metavar="COL", help="the travel times, in any unit")
     add("--by", metavar="COL", help="a density for each value of this column")
 
     group = parser.add_argument_group("estimation (default: from the data)")
@@ -263,6 +263,7 @@ def _study(parser: argparse.ArgumentParser) -> None:
         help="data sets of each size (default: 1000)",
     )
     add("--data", metavar="FILE", help="a table like the fitted one, for its covariates or bins")
+    _reading(parser)
 
     add = parser.add_argument_group("estimation").add_argument
     add(
@@ -295,11 +296,35 @@ def _sample_sizes(text: str) -> list[int]:
 
 
 def _file(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="CSV with a header, or - for standard input")
+    kinds = "a table (CSV or other text, xlsx, Parquet or npy), or - for standard input"
+    parser.add_argument("file", metavar="FILE", help=kinds)
+    _reading(parser)
 
 
-def _values(add: Callable[..., argparse.Action], required: bool) -> None:
-    add("--column", action="append", required=required, metavar="COL", help="may be repeated")
+def _reading(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("reading the table (default: from the file)").add_argument
+    add("--drop-missing", action="store_true", help="leave out rows with a missing or bad value")
+    add(
+        "--missing",
+        type=_code,
+        action="append",
+        metavar="CODE",
+        help="a number that means missing, or none to trust every number; may be repeated",
+    )
+    add("--decimal", choices=("point", "comma"), help="the decimal mark")
+    add("--dates", choices=("day-first", "month-first"), help="for dates like 01/02/2024")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+
+
+def _code(text: str) -> float | None:
+    try:
+        return None if text.lower() == "none" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"give a number or none, not {text!r}") from None
+
+
+def _values(add: Callable[..., argparse.Action]) -> None:
+    add("--column", action="append", metavar="COL", help="may be repeated")
     add("--unit", choices=("radians", "degrees", "hours"), help="clock times need none")
     add("--resolution", metavar="R", help="the values were rounded to multiples of R")
 

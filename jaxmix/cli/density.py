@@ -8,20 +8,23 @@ from jaxmix.cli import console
 from jaxmix.cli.density_folder import Outcome, write_densities
 from jaxmix.cli.folder import check_writable
 from jaxmix.cli.streaming import follow
-from jaxmix.errors import FitError, InputError
+from jaxmix.cli.tables import open_table
+from jaxmix.errors import FitError, InputError, Notice
 from jaxmix.io.documents import to_json
-from jaxmix.io.table import Table, read_table
+from jaxmix.io.table import Table
 from jaxmix.sparse import SparseDensity, batch
 from jaxmix.sparse.settings import Settings
 
 _SETTINGS = ("dictionary", "bandwidth", "max_time", "terms", "penalty")
+
+_Read = tuple[batch.Link, tuple[Notice, ...]]
 
 
 def run(args: Namespace) -> int:
     runtime.configure()
     if args.checkpoint and args.window is None:
         raise InputError("--checkpoint saves a stream. Add --window N, or leave it out.")
-    if args.by == args.column:
+    if args.by and args.by == args.column:
         raise InputError("--by names the column of travel times. Give the column of links.")
     options = {name: getattr(args, name) for name in ("column", "by", "window", *_SETTINGS)}
     settings = Settings.of({name: options[name] for name in _SETTINGS if options[name] is not None})
@@ -30,11 +33,16 @@ def run(args: Namespace) -> int:
         return follow(args, settings, options)
 
     links, failures = _links(args, settings)
+    options["column"] = args.column
     outcomes: dict[str | None, Outcome] = {}
-    for group, found in zip(links, batch.fit_links(list(links.values())), strict=True):
+    for group, found in zip(
+        links, batch.fit_links([link for link, _ in links.values()]), strict=True
+    ):
         if isinstance(found, SparseDensity):
+            (_, times), notices = links[group]
+            found = replace(found, warnings=notices + found.warnings)
             _show(found, group, args, first=not outcomes)
-            outcomes[group] = Outcome(found, times=links[group][1])
+            outcomes[group] = Outcome(found, times=times)
         elif group is None:
             raise found
         else:
@@ -51,12 +59,13 @@ def run(args: Namespace) -> int:
 
 def _links(
     args: Namespace, settings: Settings
-) -> tuple[dict[str | None, batch.Link], dict[str, InputError | FitError]]:
-    table = read_table(args.file, text=[args.by] if args.by else [])
+) -> tuple[dict[str | None, _Read], dict[str, InputError | FitError]]:
+    table = open_table(args.file, [args.column, args.by], args)
+    args.column = args.column or table.only_column()
     table.column(args.column)  # A wrong name is no fault of any one group.
     if not args.by:
         return {None: _link(table, args.column, settings)}, {}
-    links: dict[str | None, batch.Link] = {}
+    links: dict[str | None, _Read] = {}
     failures: dict[str, InputError | FitError] = {}
     for group, rows in table.groups(args.by).items():
         try:
@@ -66,10 +75,10 @@ def _links(
     return links, failures
 
 
-def _link(rows: Table, column: str, settings: Settings) -> batch.Link:
-    times = rows.column(column).numbers()
+def _link(rows: Table, column: str, settings: Settings) -> _Read:
+    rows, times = rows.cleaned(lambda kept: kept.column(column).numbers())
     try:
-        return batch.link_of(settings, times)
+        return batch.link_of(settings, times), rows.notices
     except InputError as error:
         place = (
             f"{rows.source}, column {column!r}"

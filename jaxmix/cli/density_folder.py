@@ -82,7 +82,7 @@ def _images(
         figure = plot(drawn, title=about + travel_times.describe(drawn), **shown)
         ax = figure.axes[0]
         axis = ax.yaxis if isinstance(drawn, list) else ax.xaxis
-        axis.set_label_text(console.printable(options["column"]), parse_math=False)
+        axis.set_label_text(console.printable(options["column"] or "travel time"), parse_math=False)
         return png(figure)
 
     stems = zip(file_stems("density", outcomes), file_stems("history", outcomes), strict=True)

@@ -10,11 +10,11 @@ from jaxmix.cli.bootstrap import bootstrapped, check_days
 from jaxmix.cli.curves import curve_models, refuse_curve_options
 from jaxmix.cli.folder import Analysis, check_writable, write_run
 from jaxmix.cli.reporting import show
+from jaxmix.cli.tables import open_table
 from jaxmix.errors import FitError, InputError
 from jaxmix.fitting import Fit, Selection, fit, select
 from jaxmix.io.covariates import CovariateColumns, circular_units
 from jaxmix.io.observations import Layout, Observations, read_observations
-from jaxmix.io.table import read_table
 from jaxmix.models import Model, build_model
 from jaxmix.models.catalogue import CURVES
 from jaxmix.solvers import Moments
@@ -25,8 +25,11 @@ _STORED_OPTIONS = ("by", "count", "bin_width", "weight", "resolution")
 def run(args: Namespace) -> int:
     runtime.configure()
     _check_options(args)
-    models = _models(args)
     method = _method(args)
+    check_writable(args.out)
+    table = open_table(args.file, [*(args.column or ()), args.by, args.count], args)
+    args.column = args.column or [table.only_column()]
+    models = _models(args)
     layout = Layout(
         columns=tuple(args.column),
         circular=models[0].circular,
@@ -37,8 +40,6 @@ def run(args: Namespace) -> int:
         resolution=args.resolution,
         labels=tuple(args.label),
     )
-    check_writable(args.out)
-    table = read_table(args.file, text=args.label + ([args.by] if args.by else []))
     units = circular_units(table, args.circular)
     if models[0].conditional:
         covariates = CovariateColumns(units, tuple(args.linear), args.standardize)
@@ -50,7 +51,7 @@ def run(args: Namespace) -> int:
     failures: dict[str, InputError | FitError] = {}
     for group, rows in groups:
         try:
-            seen = read_observations(rows, layout)
+            rows, seen = read_observations(rows, layout)
             check_days(seen, args)
             with rows.locating(layout.columns):
                 found = _analyse(seen, models, method, args)

@@ -13,13 +13,13 @@ from jaxmix.bayes import Posterior, Priors, posterior, prior_sweep
 from jaxmix.bayes.result import GAPS
 from jaxmix.cli import console
 from jaxmix.cli.folder import check_writable, figures_of, png, write_files
+from jaxmix.cli.tables import open_table
 from jaxmix.errors import InputError, JaxmixWarning, Notice
 from jaxmix.fitting.text import number, table
 from jaxmix.io.chains import draws_table
 from jaxmix.io.documents import to_json
 from jaxmix.io.headways import read_headways
 from jaxmix.io.results import save_groups
-from jaxmix.io.table import read_table
 from jaxmix.models.headways import HEADWAY_MODELS, HeadwayModel
 
 _SAMPLING = ("resolution", "ordered", "sampler", "chains", "draws", "warmup", "thin", "seed")
@@ -32,9 +32,11 @@ def run(args: Namespace) -> int:
     options = {name: value for name in _SAMPLING if (value := getattr(args, name)) is not None}
     options["priors"] = _priors(args, model)
     check_writable(args.out)
-    rows = read_table(args.file)
-    headways, lines = read_headways(rows, args.column, args.resolution, args.passages)
+    rows = open_table(args.file, [args.column], args)
+    args.column = args.column or rows.only_column()
+    rows, headways = read_headways(rows, args.column, args.resolution, args.passages)
     post = posterior(model, headways, **options)
+    post = replace(post, warnings=rows.notices + post.warnings)
     sweep, notices = _sweep(post, options) if args.sweep else (None, [])
 
     gaps = args.gap or GAPS
@@ -49,7 +51,7 @@ def run(args: Namespace) -> int:
     console.warn([*post.warnings, *notices])
 
     if args.out:
-        allocation = {"line": lines, "headway": headways, "probability_0": post.allocation}
+        allocation = {"line": rows.lines, "headway": headways, "probability_0": post.allocation}
         tables = {
             "draws.csv": draws_table(post.draws),
             "parameters.csv": post.diagnosis.table,

@@ -10,7 +10,8 @@ from jaxtyping import Float, Int
 from jaxmix import runtime
 from jaxmix.cli import console
 from jaxmix.cli.folder import check_writable, writing
-from jaxmix.cli.saved import covariate_columns, observations
+from jaxmix.cli.saved import column_names, covariate_columns, observations
+from jaxmix.cli.tables import open_table
 from jaxmix.errors import InputError, Notice
 from jaxmix.fitting import rank
 from jaxmix.io.covariates import read_covariates
@@ -18,7 +19,7 @@ from jaxmix.io.documents import to_json
 from jaxmix.io.export import to_csv
 from jaxmix.io.files import write_atomically
 from jaxmix.io.results import Entry, Result, load_result
-from jaxmix.io.table import Table, read_table
+from jaxmix.io.table import Table
 from jaxmix.models import LatentCurve
 
 
@@ -79,13 +80,22 @@ def run(args: Namespace) -> int:
     check_writable(args.out)
     result = load_result(args.result)
     by = result.options.get("by")
-    table = read_table(args.file, text=args.label + ([by] if by else []))
+    table = open_table(args.file, [*(args.column or column_names(result)), by], args)
     if by is not None and by in table and args.group is None:
         groups = table.groups(by).items()
     else:
         groups = {args.group: table}.items()
-    predictions = [_predict(result, group, rows, args) for group, rows in groups]
-
+    predictions, failed = [], 0
+    for group, rows in groups:
+        try:
+            predictions.append(_predict(result, group, rows, args))
+        except InputError as error:
+            if len(groups) == 1:
+                raise
+            console.error(str(error), group)
+            failed += 1
+    if not predictions:
+        return console.BAD_INPUT
     for prediction in predictions:
         console.warn(prediction.notices, prediction.entry.group)
     if args.out or not args.json:
@@ -102,23 +112,24 @@ def run(args: Namespace) -> int:
             console.result(to_json(prediction.report()))
     else:
         console.result(text.removesuffix("\n"))
-    return console.OK
+    return console.FAILED if failed else console.OK
 
 
 def _predict(result: Result, group: str | None, rows: Table, args: Namespace) -> Prediction:
     entry = result.choose(group, args.k)
     predict = _regression if entry.fit.model.conditional else _mixture
-    names = rows.row_names(args.label)["name"].tolist() if args.label else None
-    return predict(result, entry, rows, args)._replace(names=names)
+    found = predict(result, entry, rows, args)
+    if not args.label:
+        return found
+    names = rows.row_names(args.label).set_index("line")["name"]
+    return found._replace(names=names.loc[found.lines].tolist())
 
 
 def _mixture(result: Result, entry: Entry, rows: Table, args: Namespace) -> Prediction:
     if args.circular:
         raise InputError("--circular is for a regression, and this fit is none. Leave it out.")
-    columns = tuple(args.column or entry.fit.columns or ())
-    if not columns:
-        raise InputError(f"{args.result} does not name its columns. Give --column.")
-    seen = observations(result, entry.fit, rows, columns, args.unit, args.resolution)
+    columns = tuple(args.column or entry.fit.columns or [rows.only_column()])
+    rows, seen = observations(result, entry.fit, rows, columns, args.unit, args.resolution)
     with rows.locating(columns):
         if not isinstance(entry.fit.model, LatentCurve):
             return Prediction(entry, rows.lines, entry.fit.predict_proba(seen.data), seen.notices)
@@ -132,19 +143,25 @@ def _mixture(result: Result, entry: Entry, rows: Table, args: Namespace) -> Pred
 
 def _regression(result: Result, entry: Entry, rows: Table, args: Namespace) -> Prediction:
     fit = entry.fit
-    x, notices = read_covariates(rows, covariate_columns(result, fit, rows, args.circular))
-    extras = (Extra("directions", "direction", fit.directions(x)),)
+    named = covariate_columns(result, fit, rows, args.circular)
     columns = tuple(args.column or [name for name in fit.columns or () if name in rows])
     if not columns:
+        rows, (x, notices) = rows.cleaned(lambda kept: read_covariates(kept, named))
         cause = (
             f"{rows.source} has no column {fit.columns[0]!r}"
             if fit.columns
             else f"{args.result} does not name its response"
         )
         message = f"{cause}, so there are directions but no labels. --column names the response."
-        notices += (Notice("no-response", message),)
-        return Prediction(entry, rows.lines, None, notices, extras)
-    seen = observations(result, fit, rows, columns, args.unit, args.resolution)
-    with rows.locating(columns):
-        probabilities = fit.predict_proba(seen.data, x=x)
-    return Prediction(entry, rows.lines, probabilities, seen.notices + notices, extras)
+        notices = (*rows.notices, *notices, Notice("no-response", message))
+        probabilities = None
+    else:
+        rows, seen = observations(
+            result, fit, rows, columns, args.unit, args.resolution, covariates=named
+        )
+        assert seen.x is not None
+        x, notices = seen.x, seen.notices
+        with rows.locating(columns):
+            probabilities = fit.predict_proba(seen.data, x=x)
+    extras = (Extra("directions", "direction", fit.directions(x)),)
+    return Prediction(entry, rows.lines, probabilities, notices, extras)

@@ -9,6 +9,16 @@ from jaxmix.io.observations import Layout, Observations, read_observations
 from jaxmix.io.results import Result
 from jaxmix.io.table import Table
 from jaxmix.io.times import holds_times
+from jaxmix.io.units import holds_compass_points
+
+
+def column_names(result: Result) -> list[str]:
+    """Those that a table like the fitted one would have."""
+    fit = result.entries[0].fit
+    return [
+        *(fit.columns or ()),
+        *((*fit.design.circular, *fit.design.linear) if fit.design else ()),
+    ]
 
 
 def covariate_columns(
@@ -39,7 +49,8 @@ def observations(
     count: str | None = None,
     bin_width: str | None = None,
     weight: str | None = None,
-) -> Observations:
+    covariates: CovariateColumns | None = None,
+) -> tuple[Table, Observations]:
     if resolution is None and unit in (None, fit.unit):  # It was stored in the fit's unit.
         resolution = result.options.get("resolution")
     if unit is None and fit.model.circular and not holds_times(rows.column(columns[0])):
@@ -47,6 +58,8 @@ def observations(
             raise rows.column(columns[0]).error(
                 0, "the fit was to clock times, and these are not. Give times, or add --unit."
             )
-        unit = fit.unit or "radians"
-    layout = Layout(columns, fit.model.circular, unit, count, bin_width, weight, resolution)
+        unit = "degrees" if holds_compass_points(rows.column(columns[0])) else fit.unit or "radians"
+    layout = Layout(
+        columns, fit.model.circular, unit, count, bin_width, weight, resolution, covariates
+    )
     return read_observations(rows, layout)

@@ -8,10 +8,12 @@ from jaxmix.cli import console
 from jaxmix.cli.density_folder import Outcome, write_densities
 from jaxmix.cli.history import History
 from jaxmix.cli.signals import Stopped, deferred_signals
+from jaxmix.cli.tables import reading_of
 from jaxmix.errors import FitError, InputError
 from jaxmix.io.checkpoint import Checkpoint
+from jaxmix.io.content import source_name
 from jaxmix.io.documents import to_json
-from jaxmix.io.lines import Line, TimeReader, arriving_lines, source_name
+from jaxmix.io.lines import Line, TimeReader, arriving_lines
 from jaxmix.sparse import DensityStream, SparseDensity
 from jaxmix.sparse.settings import Settings
 
@@ -73,9 +75,13 @@ class _Run:
                 return line
 
             try:
-                lines = map(checked, arriving_lines(args.file, pause))
-                reader = TimeReader(self._source, next(lines, None), args.column, args.by)
-                for line in kept.ledger.unseen(lines, console.note):
+                wanted, reading = (
+                    [name for name in (args.column, args.by) if name],
+                    reading_of(args),
+                )
+                lines = map(checked, arriving_lines(args.file, pause, wanted, reading))
+                reader = TimeReader(self._source, lines, args.column, args.by, reading)
+                for line in kept.ledger.unseen(reader.rows, console.note):
                     self._take(reader, line)
                 check()
             except (Stopped, BrokenPipeError, InputError):

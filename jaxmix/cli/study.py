@@ -7,14 +7,15 @@ from typing import NamedTuple
 from jaxmix import runtime
 from jaxmix.cli import console
 from jaxmix.cli.folder import check_writable, png, write_files
-from jaxmix.cli.saved import covariate_columns, observations
+from jaxmix.cli.saved import column_names, covariate_columns, observations
+from jaxmix.cli.tables import open_table
 from jaxmix.data import Binned
 from jaxmix.data.terms import Covariates
 from jaxmix.errors import InputError, Notice
 from jaxmix.io.covariates import read_covariates
 from jaxmix.io.documents import to_json
 from jaxmix.io.results import Entry, Result, load_result, save_study
-from jaxmix.io.table import Table, read_table
+from jaxmix.io.table import Table
 from jaxmix.studies import Estimator, Study, study
 
 
@@ -93,28 +94,27 @@ def _setting(result: Result, entry: Entry, args: Namespace) -> Setting:
         )
         return Setting(notices=(Notice("exact-values", message),) if form else ())
 
-    rows = _rows(args.data, options.get("by"), entry.group)
-    x, bins = None, None
-    notices: tuple[Notice, ...] = ()
-    if fit.model.conditional:
-        x, notices = read_covariates(rows, covariate_columns(result, fit, rows))
+    rows = _rows(open_table(args.data, column_names(result), args), options.get("by"), entry.group)
+    named = covariate_columns(result, fit, rows) if fit.model.conditional else None
     if form:
         frequencies = {name: options.get(name) for name in ("count", "bin_width", "weight")}
-        seen = observations(result, fit, rows, fit.columns or (), **frequencies)
+        _, seen = observations(
+            result, fit, rows, fit.columns or (), covariates=named, **frequencies
+        )
         assert isinstance(seen.data, Binned)
-        bins, notices = seen.data, seen.notices + notices
-    elif x is None:
+        return Setting(seen.x, seen.data, seen.notices)
+    if named is None:
         message = f"{args.result} names no covariates, counts or rounding, so --data is not used."
-        notices += (Notice("data-unused", message),)
-    elif weight := options.get("weight"):
+        return Setting(notices=(Notice("data-unused", message),))
+    rows, (x, notices) = rows.cleaned(lambda kept: read_covariates(kept, named))
+    if weight := options.get("weight"):
         message = f"Each row of covariates is equally likely, whatever its {weight!r}."
         notices += (Notice("weights-unused", message),)
-    return Setting(x, bins, notices)
+    return Setting(x, None, rows.notices + notices)
 
 
-def _rows(file: str, by: str | None, group: str | None) -> Table:
+def _rows(table: Table, by: str | None, group: str | None) -> Table:
     """Those of the fit's group, or all if the table has no groups."""
-    table = read_table(file, text=[by] if by else [])
     if by is None or by not in table:
         return table
     groups = table.groups(by)

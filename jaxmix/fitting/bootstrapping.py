@@ -19,6 +19,7 @@ from jaxmix.fitting.resampling import Weighting
 from jaxmix.fitting.result import Fit
 from jaxmix.fitting.sample import Sample
 from jaxmix.fitting.uncertainty import on_boundary
+from jaxmix.limits import check_limit
 from jaxmix.models.matching import match
 from jaxmix.runtime import Runner, seed_key
 from jaxmix.solvers.likelihood import Likelihood
@@ -155,6 +156,7 @@ def bootstrap(
         progress: Whether to show a bar. By default one appears on long work at a terminal.
     """
     replicates = whole_number(replicates, "replicates", 2)
+    check_limit("starts", replicates, "replicates")
     if kind not in (None, *KINDS):
         raise InputError(
             f"There is no bootstrap of the kind {kind!r}. Use one of: {', '.join(KINDS)}."

@@ -19,6 +19,7 @@ from jaxmix.fitting.inputs import Arrays
 from jaxmix.fitting.result import Fit
 from jaxmix.fitting.sample import Sample, prepare
 from jaxmix.fitting.verdict import verdict
+from jaxmix.limits import check_limit
 from jaxmix.models import Model
 from jaxmix.runtime import Runner, seed_key
 from jaxmix.solvers.core import checked_starts, moments_of
@@ -114,6 +115,7 @@ def estimate(
     width = dimension if sample.design is None else len(sample.design.terms)
     given = None if options.init is None else inputs.checked_init(model, options.init, width)
     starts = checked_starts(options.starts, model, has_own=given is not None)
+    check_limit("starts", starts, "starts")
     moments = moments_of(options.method, model)
     if moments is not None:
         check_moments(moments, model, sample.packed)

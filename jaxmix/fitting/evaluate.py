@@ -13,6 +13,7 @@ from jaxmix.errors import InputError
 from jaxmix.families.base import Params
 from jaxmix.fitting.design import design_for
 from jaxmix.fitting.inputs import Arrays, check_model, checked_params, whole_number
+from jaxmix.limits import check_limit
 from jaxmix.models import Mixture, Model
 from jaxmix.runtime import Runner, padded_size, seed_key
 from jaxmix.solvers.likelihood import Likelihood
@@ -99,6 +100,7 @@ def draw(
     """A regression draws once for each row of its terms, or `n` times for its only row."""
     rows = None if terms is None else terms[0].shape[-1]
     n = whole_number(rows if n is None else n, "The number of draws", 1)
+    check_limit("rows", n, "draws")
     if rows not in (None, 1, n):
         raise InputError(
             f"x has {rows:,} rows, but {n:,} draws were asked for. Leave the number out."

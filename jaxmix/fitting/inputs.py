@@ -11,6 +11,7 @@ from jaxtyping import Bool, Float
 from jaxmix.data import Binned, Observations
 from jaxmix.data.angles import TAU
 from jaxmix.errors import InputError, Notice
+from jaxmix.limits import check_limit
 from jaxmix.models import Model
 
 Arrays = dict[str, Float[np.ndarray, "..."]]
@@ -48,6 +49,7 @@ def numbers_of(given: Any, name: str) -> Float[np.ndarray, "..."]:
     """As float64, with NaN for whatever is marked as missing."""
     try:
         array = np.asanyarray(given)
+        check_limit("rows", len(array) if array.ndim else 1, f"rows of {name}")
         if holds_times(array):
             raise InputError(
                 f"The {name} are times, not numbers. Give the time of day in radians, or use "
@@ -90,6 +92,7 @@ def _exact(model: Model, data: Any, dimension: int | None) -> Observations:
     if values.ndim < 2:
         values = values.reshape((1, -1) if dimension not in (None, 1) else (-1, 1))
     wanted = dimension or (values.shape[1] if model.multivariate else 1)
+    check_limit("columns", wanted, "columns")
     if values.shape[1] != wanted:
         raise InputError(
             f"This {model.name} model takes {wanted} column{'s' * (wanted > 1)}, and the data have "
@@ -133,6 +136,7 @@ def check_model(model: Any) -> None:
         raise InputError(
             f"Expected a model, such as jaxmix.Mixture(jaxmix.VonMises(), 2); got {model!r}."
         )
+    check_limit("components", model.components, "components")
 
 
 def checked_rows(

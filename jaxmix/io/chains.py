@@ -8,6 +8,8 @@ import pandas as pd
 
 from jaxmix.errors import InputError
 from jaxmix.fitting.inputs import Arrays
+from jaxmix.io.decimals import plain_numbers
+from jaxmix.io.header import plain_name
 from jaxmix.io.table import Table
 
 # R and pandas write their row numbers under an empty name.
@@ -21,10 +23,15 @@ def draws_table(draws: Arrays) -> pd.DataFrame:
     return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
 
 
-def read_chains(table: Table, columns: Sequence[str], chain: str | None, warmup: int) -> Arrays:
-    """Each parameter's draws after the warm-up, shaped (chains, draws)."""
-    plain = {name: name.strip().lower().removeprefix(".") for name in table.frame.columns}
-    labels = [chain] if chain else [name for name in plain if plain[name] == "chain"]
+def read_chains(
+    table: Table, columns: Sequence[str], chain: str | None, warmup: int
+) -> tuple[Table, Arrays]:
+    """The rows that are kept, and each parameter's (chains, draws) after the warm-up."""
+    plain = {name: plain_name(name).removeprefix(".") for name in table.names}
+    columns = [table.column(name).name for name in columns]
+    labels = (
+        [table.column(chain).name] if chain else [name for name in plain if plain[name] == "chain"]
+    )
     if len(labels) > 1:
         raise InputError(
             f"{table.source} has both {labels[0]!r} and {labels[1]!r}. Name one with --chain."
@@ -34,6 +41,7 @@ def read_chains(table: Table, columns: Sequence[str], chain: str | None, warmup:
     if not names:
         raise InputError(f"{table.source} has no column of draws. Name one with --column.")
 
+    table, _ = table.cleaned(lambda rows: [rows.column(name).finite() for name in names])
     chains = table.groups(labels[0]) if labels else {"": table}
     lengths = {label: len(rows.lines) for label, rows in chains.items()}
     short, long = min(lengths, key=lengths.__getitem__), max(lengths, key=lengths.__getitem__)
@@ -49,15 +57,15 @@ def read_chains(table: Table, columns: Sequence[str], chain: str | None, warmup:
     for rows in chains.values():
         _check_order(rows, counters)
     kept = [replace(rows, frame=rows.frame.iloc[warmup:]) for rows in chains.values()]
-    return {name: np.stack([rows.column(name).numbers() for rows in kept]) for name in names}
+    return table, {name: np.stack([rows.column(name).finite() for rows in kept]) for name in names}
 
 
 def _check_order(rows: Table, counters: Sequence[str]) -> None:
     """Shuffled draws would look independent, and unlabelled chains would look like one."""
     for column in map(rows.column, counters):
-        if column.cells.dtype.kind in "iuf":
+        if (values := plain_numbers(column.text)) is not None:
             column.reject(
-                np.diff(column.cells.to_numpy(float), prepend=-np.inf) <= 0,
+                np.diff(values, prepend=-np.inf) <= 0,
                 "does not follow the chain's previous draw. Sort the rows, or name the column of "
                 "chains with --chain.",
             )

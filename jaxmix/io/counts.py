@@ -8,7 +8,7 @@ from jaxtyping import Float
 
 from jaxmix.data import Binned
 from jaxmix.errors import InputError
-from jaxmix.io.table import Column
+from jaxmix.io.column import Column
 from jaxmix.io.times import (
     RADIANS_A_SECOND,
     SECONDS_A_DAY,
@@ -61,6 +61,7 @@ def bin_times(
             pd.Series(times.elapsed).duplicated().to_numpy(),
             "repeats an earlier timestamp. Give one count for each interval: add the rows up, "
             "or fit each counter as a group of its own (--by).",
+            droppable=True,
         )
         days = times.days
         width = interval_width(column, times.elapsed, width)

@@ -9,9 +9,10 @@ from jaxtyping import Float
 from jaxmix.data.terms import Covariates
 from jaxmix.errors import InputError, Notice
 from jaxmix.fitting import covariates
-from jaxmix.io.table import Column, Table
+from jaxmix.io.column import Column
+from jaxmix.io.table import Table
 from jaxmix.io.times import RADIANS_A_SECOND, holds_times, parse_times
-from jaxmix.io.units import TURN, wrapping
+from jaxmix.io.units import TURN, directions, holds_compass_points
 
 
 class CovariateColumns(NamedTuple):
@@ -43,6 +44,8 @@ def _column_and_unit(table: Table, text: str) -> tuple[str, str]:
         raise InputError(
             f"--circular {text}: {unit!r} is not a unit. Write radians, degrees or hours."
         )
+    if holds_compass_points(table.column(text)):
+        return text, "degrees"
     if not holds_times(table.column(text)):
         raise InputError(
             f"{table.source}, column {text!r}: a circular covariate needs a unit, unless it holds "
@@ -70,12 +73,12 @@ def _angles(column: Column, unit: str) -> tuple[Float[np.ndarray, " n"], tuple[N
         if unit not in ("clock", "hours"):
             raise column.error(0, f"these are times, not {unit}. Give {option}hours.")
         return parse_times(column).seconds * RADIANS_A_SECOND, ()
-    values = column.numbers()
     if unit == "clock":
         raise column.error(
             0, f"clock times were expected, and these are not. Give times, or {option}UNIT."
         )
-    return values % TURN[unit] * (2 * np.pi / TURN[unit]), wrapping(column, values, unit, option)
+    values, notices = directions(column, unit, option)
+    return values * (2 * np.pi / TURN[unit]), notices
 
 
 def _numbers(column: Column) -> Float[np.ndarray, " n"]:

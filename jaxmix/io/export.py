@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,11 +14,12 @@ from jaxmix.io.results import Entry
 
 
 def to_csv(frame: pd.DataFrame) -> str:
-    """CSV in which a spreadsheet takes no name of a group, row or parameter for a formula."""
-    for column in frame.columns.intersection(["group", "name", "parameter"]):
-        names = {name: _inert(name) for name in frame[column].dropna().unique()}
-        frame = frame.assign(**{column: frame[column].map(names)})
-    return frame.to_csv(index=False, lineterminator="\n")
+    """CSV in which a spreadsheet takes no text for a formula."""
+    for name, cells in frame.select_dtypes(["object", "str"]).items():
+        frame = frame.assign(
+            **{str(name): cells.map({cell: _inert(cell) for cell in cells.dropna().unique()})}
+        )
+    return frame.rename(columns=_inert).to_csv(index=False, lineterminator="\n")
 
 
 def _figures(fit: Fit) -> dict[str, Arrays]:
@@ -97,6 +99,6 @@ def _subscript(fit: Fit, index: tuple[int, ...]) -> str:
     return "".join(f"[{i}]" for i in index)
 
 
-def _inert(text: str) -> str:
-    formula = text.startswith(("=", "+", "-", "@")) and not re.fullmatch(r"[+-][\d.]+", text)
-    return f"'{text}" if formula else text
+def _inert(cell: Any) -> Any:
+    risky = isinstance(cell, str) and re.match(r"\s*[-=+@]|[\t\r]", cell)
+    return f"'{cell}" if risky and not re.fullmatch(r"[+-][\d.]+", cell) else cell

@@ -1,18 +1,32 @@
 """Reading bytes, and writing them so that a failure leaves the earlier file whole."""
 
+import io
 import os
 import secrets
 from pathlib import Path
+from typing import BinaryIO
 
 from jaxmix.errors import InputError
+from jaxmix.limits import check_limit
 
 StrPath = str | os.PathLike[str]
+
+
+def read_bounded(file: BinaryIO, source: str) -> bytes:
+    """All of a pipe or a device, whose length shows only as it is read."""
+    content = io.BytesIO()
+    while chunk := file.read(2**22):
+        check_limit("bytes", content.tell() + len(chunk), f"bytes in {source}")
+        content.write(chunk)
+    return content.getvalue()
 
 
 def read_bytes(path: StrPath) -> bytes:
     """The contents of a file, or an `InputError` that says why it cannot be read."""
     try:
-        return Path(path).read_bytes()
+        with open(path, "rb") as file:
+            check_limit("bytes", size := os.fstat(file.fileno()).st_size, f"bytes in {path}")
+            return file.read() if size else read_bounded(file, str(path))
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}. Check the path.") from error
 

@@ -1,27 +1,41 @@
 """Headways from a column of them, or from one of passage times."""
 
+from dataclasses import replace
+
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float
 
 from jaxmix.bayes.headways import checked_headways
+from jaxmix.io.column import Column
 from jaxmix.io.table import Table
 from jaxmix.io.times import holds_times, parse_times
 
 
+def _seconds(column: Column) -> Float[np.ndarray, " n"]:
+    if not holds_times(column):
+        return column.numbers()
+    times = parse_times(column)
+    if times.doubt:
+        raise times.doubt
+    if times.elapsed is not None:
+        return times.elapsed
+    column.reject(
+        np.diff(times.seconds, prepend=0) < 0,
+        "is before the time above it. Sort the times, or give dates if they pass midnight.",
+    )
+    return times.seconds
+
+
 def read_headways(
     table: Table, name: str, resolution: float | None, passages: bool
-) -> tuple[Float[np.ndarray, " n"], Int[np.ndarray, " n"]]:
-    """The seconds, and the line of the vehicle that ends each headway."""
-    column = table.column(name)
-    if holds_times(column):
-        times, passages = parse_times(column), True
-        values = times.seconds if times.elapsed is None else times.elapsed
-        if times.elapsed is None:
-            column.reject(
-                np.diff(values, prepend=0) < 0,
-                "is before the time above it. Sort the times, or give dates if they pass midnight.",
-            )
-    else:
-        values = column.numbers()
+) -> tuple[Table, Float[np.ndarray, " n"]]:
+    """The row of the vehicle that ends each headway, and the seconds."""
+    table, values = table.cleaned(lambda rows: _seconds(rows.column(name)))
+    passages = passages or holds_times(table.column(name))
     with table.locating([name]):
-        return checked_headways(values, resolution, passages), table.lines[int(passages) :]
+        headways = checked_headways(values, resolution, passages)
+    if not passages:
+        return table, headways
+    # Across a vehicle whose time was dropped, the gap is two headways, and so is neither.
+    whole = np.diff(np.searchsorted(sorted(table.dropped), table.lines)) == 0
+    return replace(table, frame=table.frame.iloc[1:][whole]), headways[whole]

@@ -1,18 +1,30 @@
-"""A CSV file read a line at a time, as it arrives, in bounded memory."""
+"""A table read a line at a time, as it arrives, in bounded memory."""
 
-import csv
+import codecs
+import gzip
+import io
+import itertools
 import math
 import queue
+import re
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from jaxmix.errors import InputError
-from jaxmix.io.table import Table
+from jaxmix.io import decimals
+from jaxmix.io.column import Origin, Reading
+from jaxmix.io.content import GZIP, kind_of, narrow_text, source_name, wide_encoding
+from jaxmix.io.delimited import Form, form_of, split, uncommented
+from jaxmix.io.files import read_bounded
+from jaxmix.io.header import SAMPLE, is_value, trimmed
+from jaxmix.io.table import TOTAL, Table, table_of
 
+_TELLING = 5  # rows of values that show that no header is to come; no window is shorter
 _LONGEST = 1 << 20  # bytes in a line
 _PATIENCE = 0.1  # seconds
 
@@ -22,15 +34,27 @@ class Line(NamedTuple):
     content: bytes
 
 
-def source_name(path: str) -> str:
-    return "standard input" if path == "-" else path
-
-
-def arriving_lines(path: str, idle: Callable[[], None]) -> Iterator[Line]:
+def arriving_lines(
+    path: str, idle: Callable[[], None], wanted: Sequence[str], reading: Reading
+) -> Iterator[Line]:
     """Each line, stripped, as soon as it is whole. While none comes, `idle` is called often."""
+    number, rest = 0, b""
+    for chunk in _as_text(_chunks(path, idle), source_name(path), wanted, reading):
+        # A carriage return at the end may be half of a line's end.
+        *whole, rest = re.split(rb"\r{0,2}\n|\r(?=[^\r\n])", rest + chunk)
+        rest = rest[: _LONGEST + 1]
+        for content in whole:
+            number += 1
+            yield Line(number, content.strip(b" \r\x1a"))
+        if not whole:
+            idle()
+    if rest := rest.strip(b" \r\x1a"):
+        yield Line(number + 1, rest)
+
+
+def _chunks(path: str, idle: Callable[[], None]) -> Iterator[bytes]:
     chunks: queue.Queue[bytes | OSError] = queue.Queue(4)
     threading.Thread(target=_pump, args=(path, chunks), daemon=True).start()
-    number, rest = 0, b""
     while True:
         try:
             chunk = chunks.get(timeout=_PATIENCE)
@@ -40,16 +64,47 @@ def arriving_lines(path: str, idle: Callable[[], None]) -> Iterator[Line]:
         if isinstance(chunk, OSError):
             raise InputError(f"cannot read {source_name(path)}: {chunk.strerror}. Check the path.")
         if not chunk:
-            break
-        *whole, rest = (rest + chunk).split(b"\n")
-        rest = rest[: _LONGEST + 1]
-        for content in whole:
-            number += 1
-            yield Line(number, content.strip())
-        if not whole:
-            idle()
-    if rest.strip():
-        yield Line(number + 1, rest.strip())
+            return
+        yield chunk
+
+
+class _Pipe(io.RawIOBase):
+    """Chunks as a file, for readers that want one."""
+
+    def __init__(self, chunks: Iterator[bytes]) -> None:
+        self._chunks, self._held = chunks, b""
+
+    def readinto(self, buffer: Any) -> int:
+        self._held = self._held or next(self._chunks, b"")
+        count = min(len(buffer), len(self._held))
+        buffer[:count], self._held = self._held[:count], self._held[count:]
+        return count
+
+    def readable(self) -> bool:
+        return True
+
+
+def _as_text(
+    chunks: Iterator[bytes], source: str, wanted: Sequence[str], reading: Reading
+) -> Iterator[bytes]:
+    """Unzipped, and with one byte for each digit. A table that is not text is read whole."""
+    first = next(chunks, b"")
+    chunks = itertools.chain([first], chunks)
+    try:
+        if first.startswith(GZIP):
+            file = gzip.GzipFile(fileobj=io.BufferedReader(_Pipe(chunks)))
+            yield from _as_text(iter(lambda: file.read1(1 << 16), b""), source, wanted, reading)
+        elif kind_of(first) != "text":
+            table = table_of(
+                read_bounded(io.BufferedReader(_Pipe(chunks)), source), source, wanted, reading
+            )
+            yield table.frame.to_csv(index=False, header=list(table.names)).encode()
+        elif encoding := wide_encoding(first):
+            yield from map(str.encode, codecs.iterdecode(chunks, encoding))
+        else:
+            yield from chunks
+    except (EOFError, UnicodeError, gzip.BadGzipFile, zlib.error) as error:
+        raise InputError(f"{source} is damaged or truncated ({error}). Copy it again.") from error
 
 
 def _pump(path: str, chunks: queue.Queue[bytes | OSError]) -> None:
@@ -71,47 +126,102 @@ def _pump(path: str, chunks: queue.Queue[bytes | OSError]) -> None:
 
 
 class TimeReader:
-    """Finds a group and a travel time in each line, where the header says that they are."""
+    """Finds a group and a travel time in each line, where the header says that they are.
 
-    def __init__(self, source: str, header: Line | None, column: str, by: str | None) -> None:
-        if header is None or not header.content:
-            problem = "is empty" if header is None else "starts with an empty line"
-            raise InputError(f"{source} {problem}. Give a header line, then the rows.")
-        try:
-            self._names = _cells(header.content)
-        except InputError as error:
-            raise InputError(f"{source}, line 1: {error} Give a header in UTF-8 CSV.") from error
-        table = Table(source, pd.DataFrame(columns=self._names))
-        self._time = self._names.index(table.column(column).name)
+    It reads ahead only until the header is plain. `rows` are the lines that follow it.
+    """
+
+    def __init__(
+        self,
+        source: str,
+        lines: Iterator[Line],
+        column: str | None,
+        by: str | None,
+        reading: Reading,
+    ) -> None:
+        self._reading, self._mark = reading, reading.decimal
+        self._separator, self._names, self.rows = _header(source, lines, column)
+        table = Table(
+            pd.DataFrame(columns=range(len(self._names))), tuple(self._names), Origin(source)
+        )
+        self._time = self._names.index(table.column(column or table.only_column()).name)
         self._group = None if by is None else self._names.index(table.column(by).name)
 
     def read(self, line: Line) -> tuple[str | None, float]:
         """Raises `InputError` for a bad line."""
-        cells = _cells(line.content)
-        if len(cells) != len(self._names):
+        cells = [cell.strip() for cell in _cells(line, self._separator)]
+        if not len(trimmed(cells)) <= len(self._names) <= len(cells):
             raise InputError(f"the header has {len(self._names)} cells, and this has {len(cells)}.")
-        group = None if self._group is None else cells[self._group].strip()
-        text, column = cells[self._time].strip(), self._names[self._time]
+        group = None if self._group is None else cells[self._group]
+        text, column = cells[self._time], self._names[self._time]
         if group == "":
             raise InputError("the group is missing.")
         if not text:
             raise InputError(f"the value in column {column!r} is missing.")
-        try:
-            time = math.nan if "_" in text else float(text)
-        except ValueError:
-            time = math.nan
-        if not 0 <= time < math.inf:
-            problem = "is negative" if time < 0 else "is not a finite number"
+        if group is None and any(re.fullmatch(TOTAL, cell, re.IGNORECASE) for cell in cells):
+            raise InputError("it is a row of totals.")
+        time = self._number(text)
+        if not 0 <= time < math.inf or time in (self._reading.missing or ()):
+            problem = (
+                "is negative"
+                if time < 0
+                else "is missing"
+                if time < math.inf
+                else "is not a finite number"
+            )
             raise InputError(f"{text[:40]!r} in column {column!r} {problem}.")
         return group, time
 
+    def _number(self, text: str) -> float:
+        """The first number that shows the decimal mark settles it."""
+        values = decimals.readings(text)
+        if self._mark is None and len(values) == 1:
+            (self._mark,) = values
+        if (
+            self._mark is None
+            and len(set(values.values())) > 1
+            and ("," in text or self._separator == ";")
+        ):
+            raise InputError(
+                f"{text!r} may have a decimal mark, or one between thousands. Give --decimal."
+            )
+        return values.get(self._mark or "point", math.nan)
 
-def _cells(content: bytes) -> list[str]:
-    if not content or len(content) > _LONGEST:
-        raise InputError(f"the line is {'too long' if content else 'empty'}.")
+
+def _header(
+    source: str, lines: Iterator[Line], column: str | None
+) -> tuple[str, list[str], Iterator[Line]]:
+    """The separator, the names, and the lines that follow, less empty ones."""
+    wanted = [column] if column else []
+    lines = (line._replace(content=uncommented(line.content, wanted)) for line in lines)
+    lines = (line for line in lines if line.content.strip(b",;\t \xef\xbb\xbf"))
+    head: list[Line] = []
+    for line in itertools.islice(lines, SAMPLE):
+        head.append(line)
+        if len(head) > 1 and re.search(rb"\d", line.content):
+            _, header, rows = _form(source, head, column)
+            valued = sum(any(map(is_value, row)) for _, row in rows[-_TELLING:])
+            if header.named or valued == _TELLING:
+                break
+    if not head:
+        raise InputError(f"{source} is empty. Give a header line, then the rows.")
+    separator, header, rows = _form(source, head, column)
+    if header.place is None:
+        names = [column or "1"] if header.width == 1 else [str(j + 1) for j in range(header.width)]
+        return separator, names, itertools.chain(head, lines)
+    names = [cell.strip() for cell in trimmed(rows[header.place][1])]
+    return separator, names, itertools.chain(head[header.place + 1 :], lines)
+
+
+def _form(source: str, head: list[Line], column: str | None) -> Form:
+    text = [narrow_text(line.content) for line in head]
+    return form_of(text, [column] if column else [], "comma", source)
+
+
+def _cells(line: Line, separator: str) -> list[str]:
+    if len(line.content) > _LONGEST:
+        raise InputError("the line is too long.")
     try:
-        return next(csv.reader([content.decode("utf-8-sig")], strict=True))
-    except UnicodeDecodeError as error:
-        raise InputError("the line is not UTF-8 text.") from error
-    except csv.Error as error:
-        raise InputError(f"the line is not valid CSV ({error}).") from error
+        return next(split([narrow_text(line.content)], separator))[1]
+    except InputError as error:
+        raise InputError(error.problem) from error

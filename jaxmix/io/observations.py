@@ -10,9 +10,10 @@ from jaxtyping import Float, Int
 from jaxmix.data import Binned
 from jaxmix.data.terms import Covariates
 from jaxmix.errors import InputError, Notice
+from jaxmix.io.column import Column
 from jaxmix.io.counts import bin_times, interval_width
 from jaxmix.io.covariates import CovariateColumns, read_covariates
-from jaxmix.io.table import Column, Table
+from jaxmix.io.table import Table
 from jaxmix.io.times import (
     RADIANS_A_SECOND,
     Times,
@@ -20,7 +21,7 @@ from jaxmix.io.times import (
     parse_duration,
     parse_times,
 )
-from jaxmix.io.units import TURN, beyond_a_turn, wrapping
+from jaxmix.io.units import TURN, beyond_a_turn, directions, holds_compass_points
 
 
 @dataclass(frozen=True)
@@ -86,8 +87,13 @@ class Observations(NamedTuple):
     """Each row's line in its file, and its name if it has one."""
 
 
-def read_observations(table: Table, layout: Layout) -> Observations:
-    """One observation, or one interval, for each row of the table."""
+def read_observations(table: Table, layout: Layout) -> tuple[Table, Observations]:
+    """The rows that are kept, and one observation or interval for each."""
+    table, seen = table.cleaned(lambda rows: _read(rows, layout))
+    return table, seen._replace(notices=table.notices + seen.notices)
+
+
+def _read(table: Table, layout: Layout) -> Observations:
     seen = _read_values(table, layout)._replace(names=table.row_names(layout.labels))
     if layout.covariates is None:
         return seen
@@ -137,11 +143,10 @@ def _read_linear(
 def _read_angles(
     column: Column, frequencies: Float[np.ndarray, " n"] | None, layout: Layout
 ) -> Observations:
-    values = column.numbers()
-    unit = layout.unit or "radians"
-    turn = TURN[unit]
-    notices = _check_unit(column, values, layout.unit)
-    values = values % turn
+    unit = layout.unit or ("degrees" if holds_compass_points(column) else "radians")
+    (values, notices), turn = directions(column, unit, "--unit "), TURN[unit]
+    if unit == "radians" and layout.unit is None:
+        notices = (_assumed_radians(column),)
     if unit == "hours":
         read = _read_times(column, Times(values * 3600), unit, frequencies, layout)
         return read._replace(notices=notices)
@@ -175,12 +180,8 @@ def _read_times(
     return Observations(angles, frequencies, unit, days=times.days)
 
 
-def _check_unit(
-    column: Column, values: Float[np.ndarray, " n"], unit: str | None
-) -> tuple[Notice, ...]:
-    if unit is not None:
-        return wrapping(column, values, unit, "--unit ")
-    if (beyond := beyond_a_turn(values, "radians")).any():
+def _assumed_radians(column: Column) -> Notice:
+    if (beyond := beyond_a_turn(column.finite(), "radians")).any():
         row = int(beyond.argmax())
         raise column.error(
             row,
@@ -188,7 +189,7 @@ def _check_unit(
             "Add --unit degrees, --unit hours or --unit radians.",
         )
     message = f"Column {column.name!r} was read as radians. Give --unit to say what it is."
-    return (Notice("unit-assumed", message),)
+    return Notice("unit-assumed", message)
 
 
 def _arcs(

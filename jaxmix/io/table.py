@@ -1,108 +1,134 @@
-"""The one table reader. A table remembers where each cell came from, for error messages."""
+"""The one table reader, behind every command."""
 
 import difflib
-import io
-import sys
-import warnings
-from collections.abc import Collection, Iterator, Sequence
+import re
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Int
 
-from jaxmix.errors import InputError
-from jaxmix.io.files import StrPath, read_bytes
+from jaxmix.errors import InputError, Notice
+from jaxmix.io.binary import read_binary
+from jaxmix.io.column import BadRows, Column, Origin, Reading
+from jaxmix.io.content import content_of, kind_of, plain_text, source_name
+from jaxmix.io.delimited import Cells, read_delimited
+from jaxmix.io.files import StrPath
+from jaxmix.io.header import plain_name
 
+Read = TypeVar("Read")
 
-@dataclass(frozen=True)
-class Column:
-    """Cells as they were read. With a `source`, their index is the line in that file."""
-
-    name: str
-    cells: pd.Series
-    source: str | None = None
-
-    def cell(self, row: int) -> str:
-        return str(self.cells.iloc[row]).strip()
-
-    def place(self, row: int) -> str:
-        if self.source is None:
-            return f"{self.name}, row {row}"
-        return f"{self.source}, line {self.cells.index[row]}, column {self.name!r}"
-
-    def error(self, row: int, problem: str) -> InputError:
-        return InputError(f"{self.place(row)}: {problem}")
-
-    def reject(self, bad: Bool[np.ndarray, " n"], problem: str) -> None:
-        """Raise for the first `bad` cell, if any. `problem` follows the cell's text."""
-        if not bad.any():
-            return
-        row = int(bad.argmax())
-        if pd.isna(self.cells.iloc[row]) or not self.cell(row):
-            message = "the value is missing. Fill it in, or remove the row."
-        else:
-            message = f"{self.cell(row)!r} {problem}"
-        others = int(bad.sum()) - 1
-        raise self.error(row, message + (f" Bad rows after this one: {others:,}." * (others > 0)))
-
-    def numbers(self) -> Float[np.ndarray, " n"]:
-        """The cells as finite numbers."""
-        cells = self.cells if self.cells.dtype.kind in "iuf" else self.cells.astype(str)
-        values = pd.to_numeric(cells, errors="coerce").to_numpy(np.float64, na_value=np.nan)
-        self.reject(~np.isfinite(values), "is not a finite number. Correct it, or remove the row.")
-        return values
-
-    def frequencies(self) -> Float[np.ndarray, " n"]:
-        """The cells as counts or weights."""
-        values = self.numbers()
-        self.reject(values < 0, "is negative, which a count or weight cannot be. Correct it.")
-        return values
+TOTAL = (
+    r"(?:(?:grand |sub-? ?)?totals?|sum|summe|gesamt|totale|totaal|mean|average)(?: *:| \(.*\))?"
+)
+_NAMES_SHOWN = 30
 
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of a file, indexed by their line in it."""
+    """Rows of a file, indexed by their line in it. The frame's columns are numbered.
 
-    source: str
+    Attributes:
+        names: Those of the columns. Without a header they are "1", "2" and so on.
+        dropped: The lines that `--drop-missing` left out, which `notices` reports.
+    """
+
     frame: pd.DataFrame
+    names: tuple[str, ...]
+    origin: Origin
+    has_header: bool = True
+    dropped: tuple[int, ...] = ()
+    notices: tuple[Notice, ...] = ()
 
     def __contains__(self, name: str) -> bool:
-        return name in self.frame.columns
+        return bool(self._places(name))
+
+    @property
+    def source(self) -> str:
+        return str(self.origin.source)
 
     @property
     def lines(self) -> Int[np.ndarray, " n"]:
         return self.frame.index.to_numpy()
 
+    def _places(self, name: str) -> list[int]:
+        exact = [place for place, own in enumerate(self.names) if own == name]
+        return exact or [
+            place for place, own in enumerate(self.names) if plain_name(own) == plain_name(name)
+        ]
+
+    def _at(self, place: int) -> Column:
+        return Column(self.names[place], self.frame[place], self.origin)
+
     def column(self, name: str) -> Column:
-        names = list(self.frame.columns)
-        if name not in names:
-            close = difflib.get_close_matches(name, names, n=1)
+        """By its name, in any case and with any stray spaces."""
+        places = self._places(name)
+        if not places:
+            close = difflib.get_close_matches(name, self.names, n=1)
             hint = f" Did you mean {close[0]!r}?" if close else ""
+            hint += " It has no header, so they go by number." * (not self.has_header)
+            shown = ", ".join(repr(own[:60]) for own in self.names[:_NAMES_SHOWN])
+            more = ", …" * (len(self.names) > _NAMES_SHOWN)
             raise InputError(
-                f"{self.source} has no column {name!r}.{hint} "
-                f"Its columns are {', '.join(map(repr, names))}."
+                f"{self.source} has no column {name!r}.{hint} Its columns are {shown}{more}."
             )
-        if names.count(name) > 1:
+        if len(places) > 1:
             raise InputError(
-                f"{self.source} has {names.count(name)} columns named {name!r}. Rename all but one."
+                f"{self.source} has {len(places)} columns named {name!r}. Rename all but one."
             )
-        return Column(name, self.frame[name], self.source)
+        return self._at(places[0])
+
+    def only_column(self) -> str:
+        """The name of the one column that a command may use without being told."""
+        if len(named := [name for name in self.names if name]) != 1:
+            shown = ", ".join(map(repr, named[:_NAMES_SHOWN]))
+            raise InputError(f"{self.source} has the columns {shown}. Choose with --column.")
+        return named[0]
+
+    def cleaned(self, read: Callable[["Table"], Read]) -> tuple["Table", Read]:
+        """What `read` makes of the rows. With `--drop-missing`, those that it refuses go first."""
+        table, first = self, None
+        while True:
+            try:
+                found = read(table)
+                break
+            except BadRows as error:
+                kept = table.frame[~table.frame.index.isin(error.lines)]
+                if not self.origin.reading.drop_missing:
+                    raise InputError(f"{error} --drop-missing leaves out such rows.") from error
+                if kept.empty:
+                    raise InputError(f"{error} No row is left without these.") from error
+                table, first = replace(table, frame=kept), first or error
+        if first is None:
+            return table, found
+        gone = self.frame.index.difference(table.frame.index)
+        cause = re.split(r"\. (?=[A-Z])", str(first))[0]
+        message = f"Dropped {len(gone):,} of {len(self.frame):,} rows, such as {cause}."
+        notices = (*self.notices, Notice("rows-dropped", message))
+        return replace(table, dropped=(*self.dropped, *gone.tolist()), notices=notices), found
 
     def groups(self, name: str) -> dict[str, "Table"]:
-        """The rows for each value of a column, in order of first appearance."""
-        column = self.column(name)
-        labels = column.cells.astype(str).str.strip()
-        column.reject((labels == "").to_numpy(), "names no group.")
-        parts = self.frame.groupby(labels, sort=False)
-        return {str(label): replace(self, frame=rows) for label, rows in parts}
+        """The rows for each value of a column, as it is written, in order of first appearance."""
+
+        def labels(table: Table) -> pd.Series:
+            column = table.column(name)
+            column.reject((column.text == "").to_numpy(), "names no group.", droppable=True)
+            return column.text
+
+        table, found = self.cleaned(labels)
+        return {
+            str(label): replace(table, frame=rows)
+            for label, rows in table.frame.groupby(found, sort=False)
+        }
 
     def row_names(self, columns: Sequence[str]) -> pd.DataFrame:
         """Each row's `line`, and with any columns its `name`: their cells, joined by spaces."""
         names = pd.DataFrame({"line": self.lines})
         if columns:
-            cells = zip(*(self.column(name).cells.astype(str) for name in columns), strict=True)
+            cells = zip(*(self.column(name).text for name in columns), strict=True)
             names["name"] = [" ".join(" ".join(row).split()) for row in cells]
         return names
 
@@ -115,61 +141,58 @@ class Table:
             if error.row is None:
                 raise
             columns = f"column{'s' * (len(names) > 1)} {', '.join(map(repr, names))}"
-            raise InputError(
-                f"{self.source}, line {self.lines[error.row]}, {columns}: {error.problem}"
-            ) from error
+            place = f"{self.source}, {self.origin.unit} {self.lines[error.row]}, {columns}"
+            raise InputError(f"{place}: {error.problem}") from error
 
 
-def read_table(path: StrPath, *, text: Collection[str] = ()) -> Table:
-    """Read a CSV file with a header, or standard input for `"-"`.
+def _empty_rows(frame: pd.DataFrame) -> Bool[np.ndarray, " n"]:
+    """In a typed file, a row with nothing in it is a row of missing values."""
+    empty = np.ones(len(frame), bool)
+    for _, cells in frame.items():
+        rows = slice(None) if empty.all() else empty.copy()
+        empty[rows] = cells.dtype == "str" and (cells[rows].str.strip() == "").to_numpy(
+            bool, na_value=False
+        )
+        if not empty.any():
+            break
+    return empty
 
-    Columns named in `text` are kept as written, so that groups `03` and `3` stay apart.
-    """
-    if path == "-":
-        source, content = "standard input", sys.stdin.buffer.read()
+
+def _refuse_totals(table: Table) -> None:
+    """A label such as Total, in any column where it is rare. Its row's numbers would look real."""
+    if table.origin.reading.missing is not None:
+        return
+    for place, cells in table.frame.items():
+        if cells.dtype == "str":
+            labelled = cells.str.fullmatch(rf"\s*{TOTAL}\s*", case=False).to_numpy(
+                bool, na_value=False
+            )
+            if labelled.sum() <= max(1, len(cells) // 10):
+                problem = (
+                    "marks a row of totals. Remove the row, or if it is data, add --missing none."
+                )
+                table._at(int(str(place))).reject(labelled, problem, droppable=True)
+
+
+def table_of(content: bytes, source: str, wanted: Collection[str], reading: Reading) -> Table:
+    cells: Cells
+    if (kind := kind_of(content)) == "text":
+        cells = read_delimited(plain_text(content, source), source, wanted, reading.decimal)
     else:
-        source, content = str(path), read_bytes(path)
-    frame = _parse_csv(content, source, text)
+        cells = read_binary(kind, content, source, wanted, reading.sheet)
+    frame, empty = cells.frame, _empty_rows(cells.frame)
+    frame = frame[~empty] if empty.any() else frame
     if frame.empty:
         raise InputError(f"{source} has a header but no rows. Give at least one observation.")
-    return Table(source, frame)
+    names = [name.strip() for name in cells.names or map(str, range(1, frame.shape[1] + 1))]
+    if cells.names is None and len(names) == 1 and wanted:  # Any name will do for the only column.
+        names = [next(iter(wanted))]
+    origin = Origin(source, cells.unit, cells.separator, reading, frame)
+    return Table(frame, tuple(names), origin, cells.names is not None).cleaned(_refuse_totals)[0]
 
 
-def _parse_csv(content: bytes, source: str, text: Collection[str]) -> pd.DataFrame:
-    """Only empty lines at the end are left out: any other is a row of missing values."""
-    content = content.rstrip()
-    try:
-        with warnings.catch_warnings():
-            # pandas only warns when it cuts rows down to the length of the header.
-            warnings.simplefilter("error", pd.errors.ParserWarning)
-            header = pd.read_csv(
-                io.BytesIO(content),
-                header=None,
-                nrows=1,
-                dtype=str,
-                na_filter=False,
-                skip_blank_lines=False,
-            )
-            frame = pd.read_csv(
-                io.BytesIO(content),
-                dtype=dict.fromkeys(text, str),
-                index_col=False,
-                na_filter=False,
-                skip_blank_lines=False,
-                low_memory=False,
-            )
-    except pd.errors.EmptyDataError as error:
-        problem = "starts with an empty line" if content else "is empty"
-        raise InputError(f"{source} {problem}. Give a header line, then the rows.") from error
-    except UnicodeDecodeError as error:
-        raise InputError(f"{source} is not UTF-8 text. Save it as CSV in UTF-8.") from error
-    except pd.errors.ParserWarning as error:
-        raise InputError(
-            f"{source} has rows with more cells than its header. Name every column."
-        ) from error
-    except pd.errors.ParserError as error:
-        reason = str(error).split("C error:")[-1].strip()
-        raise InputError(f"{source} is not valid CSV: {reason}. Correct that line.") from error
-    frame.columns = pd.Index(header.iloc[0].to_list())  # pandas renames repeated names
-    frame.index = pd.RangeIndex(2, len(frame) + 2)
-    return frame
+def read_table(
+    path: StrPath, wanted: Collection[str] = (), reading: Reading | None = None
+) -> Table:
+    """Read a file, or standard input for `"-"`. The `wanted` names help to find its header."""
+    return table_of(content_of(path), source_name(path), wanted, reading or Reading())

@@ -7,19 +7,29 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from jaxtyping import Float, Int
 
 from jaxmix.errors import InputError
-from jaxmix.io.table import Column
+from jaxmix.io.column import Column
+from jaxmix.io.dates import DATE, parse_dates, possible_orders
 
 SECONDS_A_DAY = 86_400.0
 RADIANS_A_SECOND = 2 * np.pi / SECONDS_A_DAY
 
 Duration = str | datetime.timedelta | np.timedelta64
 
-_CLOCK = r"(\d{1,2}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?(?:\s*([AaPp])[Mm])?"
-_DATE = r"\d{4}-\d\d-\d\d"
-_OFFSET = r"(?<=:\d\d)(\.\d+)?\s*(?:Z|[+-]\d\d(?::?\d\d)?)$"
+_SPACE = "[\\s\u00a0\u202f]*"
+_CLOCK = (
+    r"^(?P<hour>\d\d?)(?::?(?P<minute>[0-5]\d)(?::?(?P<second>[0-5]\d(?:[.,]\d+)?))?)?"
+    rf"{_SPACE}(?:(?P<half>[AaPp])\.? ?[Mm]\.?)?$"
+)
+_ZONE = r"(?:Z|UTC|GMT)?(?:[-+]\d\d(?::?\d\d)?)?"
+_STAMP = rf"^(?:[A-Za-z]+, )?(?P<date>{DATE})(?:[T, ]+(?P<clock>\d[^-+ZUG]*?) ?(?P<zone>{_ZONE}))?$"
+_NO_TIMESTAMP = (
+    "is not a timestamp. Write it like 2024-04-19 07:05:00, or as a clock time like 7:05."
+)
 
 
 class Times(NamedTuple):
@@ -29,23 +39,37 @@ class Times(NamedTuple):
     days: Int[np.ndarray, " n"] | None = None
     elapsed: Float[np.ndarray, " n"] | None = None
     """Real seconds since the earliest row, which differ from the clock's when it changes."""
+    doubt: InputError | None = None
+    """To raise if `elapsed` must be exact. Nothing else depends on whether the day is first."""
 
 
 def holds_times(column: Column) -> bool:
     """Whether most of the first cells are meant as times, well formed or not."""
-    first = column.cells.head(25).astype(str).str.strip()
-    written = first[first != ""]
-    return bool(written.str.contains(rf"\d:\d|^{_DATE}").mean() >= 0.5)
+    pattern = r"\d:\d|\dT\d|\d [AP]M$|^\d{4}-\d\d-\d\d|^\d+/\d+/\d+$"
+    return bool(
+        column.head.str.contains(pattern).sum() > column.head.str.fullmatch(r"[-+]?[\d.,]+").sum()
+    )
 
 
 def parse_times(column: Column) -> Times:
     """Read a column of clock times, or one of timestamps."""
     if column.cells.dtype.kind == "M":
-        return _from_datetimes(column, column.cells.dt.tz_localize(None), column.cells)
-    text = column.cells.astype(str).str.strip()
-    if text.head(25).str.match(r"\d{1,2}:").mean() >= 0.5:
-        return _parse_clock(column, text)
-    return _parse_timestamps(column, text)
+        column.reject(column.cells.isna().to_numpy(), _NO_TIMESTAMP, droppable=True)
+        instants = column.cells if column.cells.dt.tz is None else column.cells.dt.tz_convert(None)
+        return _from_datetimes(column.cells.dt.tz_localize(None).to_numpy(), instants.to_numpy())
+    if column.head.str.match(r"\d\d?(?::| ?[AaPp])").sum() > column.head.str.contains(DATE).sum():
+        seconds = _clock_seconds(column.text.where(column.text.str.contains("[:Mm]"), ""))
+        problem = "is not a clock time. Write it like 7:05, 07:05:30 or 7:05 PM, up to 24:00."
+        column.reject(np.isnan(seconds), problem, droppable=True)
+        return Times(seconds % SECONDS_A_DAY)
+    try:  # the quick way, for ISO timestamps with no offset
+        local = np.asarray(pc.cast(pa.array(column.text), pa.timestamp("ns")))
+        times = _from_datetimes(local, local)
+    except pa.ArrowInvalid:
+        times = _parse_timestamps(column)
+    if not times.seconds.any() and column.text.str.fullmatch(DATE).all():
+        raise column.error(0, "these dates have no time of day. Use a column that has one.")
+    return times
 
 
 def parse_duration(duration: Duration, what: str) -> float:
@@ -68,50 +92,72 @@ def parse_duration(duration: Duration, what: str) -> float:
     return float(seconds)
 
 
-def _parse_clock(column: Column, text: pd.Series) -> Times:
-    codes, distinct = pd.factorize(text, use_na_sentinel=False)
-    parts = pd.Series(distinct).str.extract(f"^{_CLOCK}$")
-    hour, minute, second = (parts[i].astype(float).to_numpy() for i in range(3))
-    half = parts[3].str.lower()
-    twelve_hour = np.where((hour >= 1) & (hour <= 12), hour % 12 + 12 * (half == "p"), np.nan)
-    hour = np.where(half.isna(), hour, twelve_hour)
-    seconds = (3600 * hour + 60 * minute + np.nan_to_num(second))[codes]
-    column.reject(
-        ~(seconds <= SECONDS_A_DAY),
-        "is not a clock time. Write it like 7:05, 07:05:30 or 7:05 PM, up to 24:00.",
+def _parts(text: pd.Series, pattern: str) -> list[pd.Series]:
+    """Each named group of the pattern, which is empty where a cell does not match."""
+    found = pc.extract_regex(pa.array(text), pattern)
+    return [
+        pc.struct_field(found, i).fill_null("").to_pandas() for i in range(found.type.num_fields)
+    ]
+
+
+def _number(text: pd.Series, absent: str) -> Float[np.ndarray, " n"]:
+    return np.asarray(
+        pc.cast(pa.array(text.mask(text == "", absent).str.replace(",", ".")), pa.float64())
     )
-    return Times(seconds % SECONDS_A_DAY)
 
 
-def _parse_timestamps(column: Column, text: pd.Series) -> Times:
-    # pandas also reads "now" and a bare year, which are mistakes here.
-    dated = text.where(text.str.match(_DATE, na=False))
-    try:
-        instants = pd.to_datetime(dated, format="ISO8601", errors="coerce")
-        local = instants.dt.tz_localize(None)
-    except ValueError:  # The offset changes within the column, as it does at summer time.
-        instants = pd.to_datetime(dated, format="ISO8601", errors="coerce", utc=True)
-        bare = dated.str.replace(_OFFSET, r"\1", regex=True)
+def _clock_seconds(text: pd.Series) -> Float[np.ndarray, " n"]:
+    """NaN for what is no clock time."""
+    codes, distinct = pd.factorize(text)
+    hours, minutes, seconds, halves = _parts(pd.Series(distinct), _CLOCK)
+    hour, half = _number(hours, "nan"), halves.str.lower()
+    twelve_hour = np.where((hour >= 1) & (hour <= 12), hour % 12 + 12 * (half == "p"), np.nan)
+    total = (
+        3600 * np.where(half == "", hour, twelve_hour)
+        + 60 * _number(minutes, "0")
+        + _number(seconds, "0")
+    )
+    return np.where(total <= SECONDS_A_DAY, total, np.nan)[codes]
+
+
+def _offsets(zones: pd.Series) -> Float[np.ndarray, " n"]:
+    """Seconds ahead of UTC."""
+    codes, distinct = pd.factorize(zones)
+    signs, hours, minutes = _parts(
+        pd.Series(distinct), r"(?P<sign>[-+])(?P<hour>\d\d):?(?P<minute>\d*)"
+    )
+    return (np.where(signs == "-", -60, 60) * (60 * _number(hours, "0") + _number(minutes, "0")))[
+        codes
+    ]
+
+
+def _parse_timestamps(column: Column) -> Times:
+    dates, clocks, zones = _parts(column.text, _STAMP)
+    unordered = dates.str.match(r"\d\d?[-/]\d").any()
+    orders = column.decided("dates", possible_orders) if unordered else ["day-first"]
+    days, seconds = parse_dates(dates, orders[0]), _clock_seconds(clocks.mask(clocks == "", "0"))
+    column.reject(np.isnat(days) | np.isnan(seconds), _NO_TIMESTAMP, droppable=True)
+    if (zoned := (zones != "").to_numpy()).any():
         column.reject(
-            ((bare == dated) & instants.notna()).to_numpy(),
+            ~zoned,
             "has no offset from UTC, where other rows have one. Give it in all rows or none.",
         )
-        local = pd.to_datetime(bare, format="ISO8601", errors="coerce")
-    times = _from_datetimes(column, local, instants)
-    if not times.seconds.any() and text.str.fullmatch(_DATE).all():
-        raise column.error(0, "these dates have no time of day. Use a column that has one.")
-    return times
-
-
-def _from_datetimes(column: Column, local: pd.Series, instants: pd.Series) -> Times:
-    column.reject(
-        local.isna().to_numpy(),
-        "is not a timestamp. Write it like 2024-04-19 07:05:00, or as a clock time like 7:05.",
+    local = days + np.round(1e6 * seconds).astype("timedelta64[us]")
+    times = _from_datetimes(local, local - _offsets(zones).astype("timedelta64[s]"))
+    if len(orders) == 1:
+        return times
+    other = parse_dates(dates, orders[1])
+    if not (differ := other - other[0] != days - days[0]).any():
+        return times
+    problem = (
+        f"{dates[differ.argmax()]!r} may have the day or the month first. Say which, with --dates "
+        "day-first or --dates month-first."
     )
-    clock = local.to_numpy()
-    dates = clock.astype("datetime64[D]")
+    return times._replace(doubt=column.error(int(differ.argmax()), problem))
+
+
+def _from_datetimes(local: np.ndarray, instants: np.ndarray) -> Times:
+    dates, second = local.astype("datetime64[D]"), np.timedelta64(1, "s")
     return Times(
-        seconds=(clock - dates) / np.timedelta64(1, "s"),
-        days=dates.astype(np.int64),
-        elapsed=(instants - instants.min()).to_numpy() / np.timedelta64(1, "s"),
+        (local - dates) / second, dates.astype(np.int64), (instants - instants.min()) / second
     )

@@ -11,6 +11,7 @@ from jaxtyping import Float
 
 from jaxmix.errors import InputError
 from jaxmix.fitting.inputs import numbers_of, reject, whole_number
+from jaxmix.limits import check_limit
 from jaxmix.sparse.dictionary import KINDS, Layout, tail_end
 from jaxmix.sparse.parzen import RULES
 
@@ -19,7 +20,6 @@ POWERS = {"none": 0.0, "sqrt": 0.5, "scale": 1.0}
 
 _MOST_CELLS = 4096  # up to the longest time
 _MOST_LOCATIONS, _MOST_SCALES = 320, 10
-_MOST_COLUMNS, _MOST_ENTRIES = 8000, 6 * 10**7
 
 
 @dataclasses.dataclass(frozen=True)
@@ -262,11 +262,8 @@ def extended(
             "grid_size."
         )
     count = len(locations) * len(scales)
-    if count > _MOST_COLUMNS or count * size > _MOST_ENTRIES:
-        raise InputError(
-            f"A dictionary of {count:,} columns on {size:,} points is too large. Give a longer "
-            "step, or fewer locations or scales."
-        )
+    what = f"entries in a dictionary of {count:,} locations × scales on a grid of {size:,} steps"
+    check_limit("grid", count * max(count, size), what)
     layout = Layout(
         settings.dictionary, size, tuple(locations.astype(float).tolist()), tuple(scales.tolist())
     )

@@ -10,6 +10,7 @@ from jaxmix.errors import InputError
 from jaxmix.fitting import inputs, packing
 from jaxmix.fitting.estimate import check_moments
 from jaxmix.fitting.plain import to_plain
+from jaxmix.limits import check_limit
 from jaxmix.models import Model, describe_model
 from jaxmix.runtime import Runner, seed_key
 from jaxmix.solvers.core import checked_starts, moments_of
@@ -113,6 +114,7 @@ def _method(case: Case, estimator: Estimator, earlier: dict[str, Method]) -> Met
     check_solver(estimator.solver, by_likelihood=moments is None)
     starts = (0 if init else _STARTS) if estimator.starts is None else estimator.starts
     starts = checked_starts(starts, model, has_own=init is not None)
+    check_limit("starts", starts, "starts")
     nodes = 2 * packing.quadrature_nodes(model, case.pilot)
     return Method(
         model, moments, starts, init, estimator.solver, bool(estimator.race), nodes, compared
@@ -126,6 +128,7 @@ def planned(truth: Any, sizes: Any, estimators: Any, x: Any, bins: Any, seed: in
     sizes = tuple(sorted({inputs.whole_number(size, "A size", 2) for size in sizes}))
     if not sizes:
         raise InputError("Give at least one size, as in sizes=[500, 1000].")
+    check_limit("rows", sizes[-1], "observations in a replicate")
     run, cases, methods = Runner(progress=False), {}, {}
     for name, given in truths.items():
         case = cases[name] = checked_case(run, given, x, bins).piloted(run, sizes[0])

@@ -11,6 +11,7 @@ import pandas as pd
 from jaxmix.errors import Notice, announce
 from jaxmix.fitting.inputs import whole_number
 from jaxmix.io.files import StrPath
+from jaxmix.limits import check_limit
 from jaxmix.runtime import Runner
 from jaxmix.runtime.progress import tracked
 from jaxmix.studies import cluster
@@ -97,6 +98,7 @@ def study(
     (6, 14)
     """
     replicates = whole_number(replicates, "replicates", 1)
+    check_limit("starts", replicates, "replicates")
     length = (256 if Runner().wide else 32) if block is None else whole_number(block, "block", 1)
     plan = planned(truth, sizes, estimators, x, bins, seed)
     layout, folder = plan.layout(), None if out is None else Folder(out)

@@ -92,7 +92,8 @@ def test_bad_input(jaxmix, cells, options, message):
 
 def test_headways_are_real_time_when_the_clock_goes_back(jaxmix):
     write(f"2024-10-27T02:{time}" for time in ("59:50+02:00", "59:58+02:00", "00:03.5+01:00"))
-    headways, lines = read_headways(read_table("h.csv"), "h", None, passages=False)
+    rows, headways = read_headways(read_table("h.csv"), "h", None, passages=False)
+    lines = rows.lines
     assert (headways.tolist(), lines.tolist()) == ([8, 5.5], [3, 4])
 
 
@@ -115,7 +116,7 @@ def chains(jaxmix):
 
 
 def test_diagnose_reads_interleaved_chains(jaxmix, chains):
-    (found,) = read_chains(read_table("c.csv"), [], None, 100).values()
+    (found,) = read_chains(read_table("c.csv"), [], None, 100)[1].values()
     assert_allclose(found, chains[1][:, 100:])
     (report,) = jaxmix("diagnose c.csv --json --out out").objects
     assert (report["chains"], report["draws"], report["converged"]) == (2, 600, True)

@@ -12,7 +12,7 @@ HOUR = np.pi / 12
 def read(table_of):
     def read(cells, circular=True, **options):
         table = table_of("x,n", *(f"{cell},{row + 1}" for row, cell in enumerate(cells)))
-        return read_observations(table, Layout(("x",), circular, **options))
+        return read_observations(table, Layout(("x",), circular, **options))[1]
 
     return read
 
@@ -46,9 +46,9 @@ def test_a_unit_that_was_assumed_or_looks_wrong_draws_a_warning(read):
     assert "read as radians" in assumed.message
     (degrees,) = read([350, 355, 5, 10], unit="radians").notices
     assert "--unit degrees" in degrees.message
-    (sentinel,) = read([10, 999], unit="degrees").notices
-    assert "999" in sentinel.message
-    assert "line 3" in sentinel.message
+    (wrapped,) = read([10, 370], unit="degrees").notices
+    assert "370" in wrapped.message
+    assert "line 3" in wrapped.message
 
 
 @pytest.mark.parametrize(
@@ -101,7 +101,7 @@ def test_weights_go_with_values_and_become_the_counts_of_intervals(read):
         (["7:05", ""], {}, "line 3.*missing"),
         (["2024-04-19 07:00", "2024-02-30 07:00"], {}, "line 3.*not a timestamp"),
         (["2024-04-19 07:00", "now"], {}, "line 3.*not a timestamp"),
-        (["04/05/2024 07:00"], {}, "line 2.*not a timestamp. Write it like"),
+        (["31/31/2024 07:05"], {}, "line 2.*not a timestamp. Write it like"),
         (["2024-04-19 07:00Z", "2024-04-19 08:00"], {}, "line 3.*no offset"),
         (["2024-04-19", "2024-04-20"], {}, "no time of day"),
         (["7:05"], {"unit": "degrees"}, "times, not degrees"),

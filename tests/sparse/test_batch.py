@@ -203,7 +203,7 @@ def test_the_path_lowers_for_cuda(small, two_peaks):
         ({"max_time": 30}, "beyond max_time"),
         ({"step": 1, "grid_size": 30}, "Raise grid_size"),
         ({"step": 30}, "smaller step"),
-        ({"locations": np.linspace(1, 60, 9000)}, "too large"),
+        ({"locations": np.linspace(1, 60, 9000)}, "Too many entries"),
         ({"bandwith": 2}, "no option 'bandwith'"),
         ({"bandwidth": "scott"}, "sheather-jones, silverman"),
         ({"penalty": -1}, "at least zero"),

@@ -97,7 +97,7 @@ def test_bad_times_take_in_nothing(stream, bad):
 
 def test_a_time_too_long_for_any_grid_takes_in_nothing(stream):
     before = stream.to_dict()
-    with pytest.raises(InputError, match="too large"):
+    with pytest.raises(InputError, match="Too many entries"):
         stream.update([50, 1e6])
     assert stream.to_dict() == before
 

@@ -1,0 +1,23 @@
+"""A command's table, read as its options say."""
+
+from argparse import Namespace
+from collections.abc import Iterable
+
+from jaxmix.cli import console
+from jaxmix.io.column import Reading
+from jaxmix.io.table import Table, read_table
+
+
+def reading_of(args: Namespace) -> Reading:
+    codes = (
+        None if args.missing is None else tuple(code for code in args.missing if code is not None)
+    )
+    return Reading(args.decimal, args.dates, codes, args.sheet, args.drop_missing)
+
+
+def open_table(path: str, wanted: Iterable[str | None], args: Namespace) -> Table:
+    table = read_table(path, [name for name in wanted if name], reading_of(args))
+    gaps = int(table.lines[-1] - table.lines[0]) + 1 - len(table.lines)
+    if len(table.names) == 1 and gaps > len(table.dropped):  # These may have been missing values.
+        console.note(f"jaxmix: {table.source}: skipped {gaps - len(table.dropped):,} empty rows.")
+    return table

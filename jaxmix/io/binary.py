@@ -1,0 +1,144 @@
+"""Parquet, xlsx and npy files. Each is measured before it is read, and nothing is unpickled."""
+
+import datetime
+import io
+import itertools
+import math
+import warnings
+import zipfile
+from collections.abc import Collection, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from jaxmix.errors import InputError
+from jaxmix.io.delimited import Cells, framed
+from jaxmix.io.header import SAMPLE, Row, find_header, plain_name, trimmed
+from jaxmix.limits import check_limit
+
+
+def _check_size(source: str, rows: int, columns: int, size: int) -> None:
+    check_limit("rows", rows, f"rows in {source}")
+    check_limit("columns", columns, f"columns in {source}")
+    check_limit("bytes", size, f"bytes in {source} once it is unpacked")
+
+
+def _typed(frame: pd.DataFrame, names: list[str] | None) -> Cells:
+    """Lengths of time become seconds, the unit of every command."""
+    columns = [c.dt.total_seconds() if c.dtype.kind == "m" else c for _, c in frame.items()]
+    for column in columns:
+        if column.dtype == "str":
+            pa.array(column).validate(full=True)
+    frame = pd.DataFrame(dict(enumerate(columns)))
+    return Cells(frame.set_axis(pd.RangeIndex(1, len(frame) + 1)), names)
+
+
+def _parquet(content: bytes, source: str) -> Cells:
+    import pyarrow.parquet
+
+    file = pyarrow.parquet.ParquetFile(pa.py_buffer(content))
+    about = file.metadata
+    stored = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
+    _check_size(
+        source,
+        about.num_rows,
+        about.num_columns,
+        max(stored, 8 * about.num_rows * about.num_columns),
+    )
+    table = file.read()
+    table.validate(full=True)
+    return _typed(table.to_pandas(ignore_metadata=True), table.column_names)
+
+
+def _npy(content: bytes, source: str) -> Cells:
+    file, form = io.BytesIO(content), np.lib.format
+    read_header = (
+        form.read_array_header_1_0
+        if form.read_magic(file) == (1, 0)
+        else form.read_array_header_2_0
+    )
+    shape, _, dtype = read_header(file)
+    if dtype.hasobject or len(shape) not in ((1,) if dtype.names else (1, 2)):
+        held = (
+            "pickled objects, which jaxmix never opens"
+            if dtype.hasobject
+            else f"an array of shape {shape}"
+        )
+        raise InputError(f"{source} holds {held}. Save numbers, shaped (n,) or (n, d).")
+    _check_size(source, shape[0], math.prod(shape[1:]), math.prod(shape) * dtype.itemsize)
+    array = np.load(io.BytesIO(content), allow_pickle=False)
+    return _typed(
+        pd.DataFrame(array.astype(dtype.newbyteorder("="))), dtype.names and list(dtype.names)
+    )
+
+
+def _written(value: Any) -> str:
+    """A spreadsheet's cell as text. It keeps 24:00 as a length of time, or as its own first day."""
+    if isinstance(value, datetime.datetime) and value.date() == datetime.date(1900, 1, 1):
+        value -= datetime.datetime(1899, 12, 31)
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+    return "" if value is None else str(value)
+
+
+def _rows(sheet: Any, source: str) -> Iterator[tuple[int, Row]]:
+    sheet.reset_dimensions()  # which may claim anything
+    for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
+        if number % 4096 == 0:
+            check_limit("rows", number, f"rows in {source}")
+        yield number, trimmed(list(map(_written, row)))
+
+
+def _xlsx(content: bytes, source: str, wanted: Collection[str], chosen: str | None) -> Cells:
+    import openpyxl
+
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        _check_size(source, 0, 0, sum(member.file_size for member in archive.infolist()))
+    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    found = {}
+    for sheet in book.worksheets:
+        head = [row for _, row in itertools.islice(_rows(sheet, source), SAMPLE)]
+        if plain_name(chosen or sheet.title) == plain_name(sheet.title) and (
+            header := find_header(head, wanted)
+        ):
+            found[sheet.title] = header, head
+    titles = [title for title, (header, _) in found.items() if header.named] or list(found)
+    if len(titles) != 1:
+        problem = (
+            "several sheets that may be meant"
+            if titles
+            else f"no table{f' in {chosen!r}' * bool(chosen)}"
+        )
+        raise InputError(
+            f"{source} has {problem}. Choose with --sheet from "
+            f"{', '.join(map(repr, book.sheetnames))}."
+        )
+    header, head = found[titles[0]]
+    names, skipped = (None, 0) if header.place is None else (head[header.place], header.place + 1)
+    rows = list(itertools.islice(_rows(book[titles[0]], source), skipped, None))
+    # A cell keeps its column in a sheet, so notes beside the table do no harm.
+    width = max([len(names or ()), *(len(row) for _, row in rows)])
+    _check_size(source, len(rows), width, 8 * len(rows) * width)
+    return Cells(
+        framed(rows, names, width, source, "row"), names and names + [""] * (width - len(names))
+    )
+
+
+def read_binary(
+    kind: str, content: bytes, source: str, wanted: Collection[str], sheet: str | None
+) -> Cells:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and the like
+            if kind == "xlsx":
+                return _xlsx(content, source, wanted, sheet)
+            return (_parquet if kind == "parquet" else _npy)(content, source)
+    except InputError:
+        raise
+    except Exception as error:  # These parsers raise many kinds on a damaged file.
+        raise InputError(
+            f"{source} is not a whole {kind} file ({error}). Save it again."
+        ) from error

@@ -1,0 +1,226 @@
+"""One column of a table. It remembers where each cell came from, for error messages."""
+
+import dataclasses
+import functools
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Bool, Float, Int
+
+from jaxmix.errors import InputError
+from jaxmix.io import decimals
+from jaxmix.io.header import SAMPLE
+
+CODES = (-99999, -9999, -999.9, -999, -99.9, -99, 99, 99.9, 999, 999.9, 9999, 9999.9, 99999)
+"""Numbers that often stand for a missing value."""
+
+_FEWEST = 6  # other values, from which to judge that one is a code or a total
+
+
+class BadRows(InputError):
+    """Rows that `--drop-missing` leaves out. `lines` has them all, and the message the first."""
+
+    lines: Int[np.ndarray, " m"]
+
+
+@dataclasses.dataclass(frozen=True)
+class Reading:
+    """What the user says of a file. The fields are options of every command that reads one."""
+
+    decimal: str | None = None
+    dates: str | None = None
+    missing: tuple[float, ...] | None = None
+    sheet: str | None = None
+    drop_missing: bool = False
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Origin:
+    """A whole file, by which any part of it is read: one group may not show how it is written."""
+
+    source: str | None = None
+    unit: str = "row"
+    separator: str | None = None
+    reading: Reading = Reading()
+    frame: Any = None
+    decided: dict[tuple[str, str], Any] = dataclasses.field(default_factory=dict)
+
+    @functools.cached_property
+    def marks(self) -> set[str]:
+        """The decimal marks that the first rows prove."""
+        if self.frame is None or self.separator is None:
+            return set()
+        found = decimals.evidence(
+            as_text(pd.Series(self.frame.iloc[:SAMPLE, :100].to_numpy().ravel()))
+        )
+        return {mark for mark in ("point", "comma") if found[mark].any()}
+
+
+def as_text(cells: pd.Series) -> pd.Series:
+    try:
+        return cells.astype("str").fillna("").str.strip()
+    except UnicodeDecodeError:
+        return as_text(cells.map(repr))
+
+
+@dataclasses.dataclass(frozen=True)
+class Column:
+    """Cells as they were read. With a source, their index is the line or row in that file."""
+
+    name: str
+    cells: pd.Series
+    origin: Origin = dataclasses.field(default_factory=Origin)
+
+    @functools.cached_property
+    def text(self) -> pd.Series:
+        return as_text(self.cells)
+
+    @property
+    def head(self) -> pd.Series:
+        """The first cells of the whole column that are not empty, as text."""
+        first = as_text(self.whole.cells.head(SAMPLE))
+        return first[first != ""]
+
+    @property
+    def whole(self) -> "Column":
+        frame = self.origin.frame
+        if frame is None or len(frame) == len(self.cells):
+            return self
+        return dataclasses.replace(self, cells=frame[self.cells.name])
+
+    def decided(self, question: str, decide: Any) -> Any:
+        """`decide(whole column)`, found once for all of a file's groups."""
+        if (key := (self.name, question)) not in self.origin.decided:
+            self.origin.decided[key] = decide(self.whole)
+        return self.origin.decided[key]
+
+    def cell(self, row: int) -> str:
+        text = as_text(self.cells.iloc[[row]]).iloc[0]
+        return text if len(text) <= 60 else f"{text[:60]}…"
+
+    def place(self, row: int) -> str:
+        if self.origin.source is None:
+            return f"{self.name}, row {row}"
+        return (
+            f"{self.origin.source}, {self.origin.unit} {self.cells.index[row]}, column "
+            f"{self.name!r}"
+        )
+
+    def error(self, row: int, problem: str) -> InputError:
+        return InputError(f"{self.place(row)}: {problem}")
+
+    def reject(self, bad: Bool[np.ndarray, " n"], problem: str, *, droppable: bool = False) -> None:
+        """Raise for the first `bad` cell, if any. `problem` follows the cell's text."""
+        if not bad.any():
+            return
+        row, others = int(bad.argmax()), int(bad.sum()) - 1
+        cell = self.cell(row)
+        message = (
+            f"{cell!r} {problem}"
+            if cell
+            else "the value is missing. Fill it in, or remove the row."
+        )
+        message += f" Bad rows after this one: {others:,}." * (others > 0)
+        if not droppable or self.origin.source is None:
+            raise self.error(row, message)
+        error = BadRows(f"{self.place(row)}: {message}")
+        error.lines = self.cells.index[bad].to_numpy()
+        raise error
+
+    def _decimal_mark(self) -> str:
+        origin, found = self.origin, decimals.evidence(self.text)
+        proven = [mark for mark in ("point", "comma") if found[mark].any()]
+        if len(proven) == 2:
+            rarer = min(proven, key=lambda mark: (found[mark].sum(), -found[mark].argmax()))
+            raise self.error(
+                int(found[rarer].argmax()),
+                f"{self.cell(int(found[rarer].argmax()))!r} has a decimal {rarer}, and other rows "
+                "do not. Write them all in one way.",
+            )
+        if proven or not found["either"].any():
+            return (*proven, "point")[0]
+        row = int(found["either"].argmax())
+        comma, all_marked = "," in self.cell(row), not self.text.str.fullmatch(r"[-+]?\d+").any()
+        if origin.marks == {"point"} and (not comma or origin.separator == ","):
+            return "point"
+        if origin.marks == {"comma"} and comma and (all_marked or origin.separator != ","):
+            return "comma"
+        # Fixed decimals are written on every number, and groups of thousands only on large ones.
+        if not origin.marks and (
+            origin.separator == "," and not all_marked
+            if comma
+            else all_marked or origin.separator != ";"
+        ):
+            return "point"
+        raise self.error(
+            row,
+            f"{self.cell(row)!r} may have a decimal mark, or a mark between thousands. Say what "
+            "the decimal mark is, with --decimal point or --decimal comma.",
+        )
+
+    def _parsed(self) -> Float[np.ndarray, " n"]:
+        if self.cells.dtype.kind in "iuf":
+            return self.cells.to_numpy(np.float64, na_value=np.nan)
+        origin, mark = self.origin, self.origin.reading.decimal
+        european = mark == "comma" or (
+            mark is None and (origin.separator == ";" or "comma" in origin.marks)
+        )
+        if not european and (values := decimals.plain_numbers(self.text)) is not None:
+            return values
+        return decimals.numbers(self.text, mark or self.decided("mark", Column._decimal_mark))
+
+    def finite(self) -> Float[np.ndarray, " n"]:
+        """The cells as finite numbers, none of which the user has called missing."""
+        values = self._parsed()
+        self.reject(
+            ~np.isfinite(values),
+            "is not a finite number. Correct it, or remove the row.",
+            droppable=True,
+        )
+        self.reject(
+            np.isin(values, self.origin.reading.missing or ()),
+            "stands for a missing value. Remove the row.",
+            droppable=True,
+        )
+        return values
+
+    def reject_codes(self, suspect: Bool[np.ndarray, " n"]) -> None:
+        """Unless the user has said which numbers are missing."""
+        if self.origin.reading.missing is None:
+            problem = (
+                "looks like a code for a missing value. Remove the row, or if it is real, add "
+                "--missing none."
+            )
+            self.reject(suspect, problem, droppable=True)
+
+    def numbers(self) -> Float[np.ndarray, " n"]:
+        """Measurements. In a file, a code that lies far from the rest is refused, as is a total."""
+        values = self.finite()
+        if self.origin.source is None or self.origin.reading.missing is not None:
+            return values
+        coded = np.isin(values, CODES) & (np.abs(values) > 100 * (values > 0))
+        rest = values[~coded] if coded.any() else values
+        if len(rest) >= _FEWEST:
+            low, high = rest.min(), rest.max()
+            far = np.maximum(values - high, low - values) > 2 * (high - low)
+            self.reject_codes(coded & (far | ((values < 0) & (low >= 0))))
+        above, last = values[:-1], np.arange(len(values)) == len(values) - 1
+        with np.errstate(over="ignore", invalid="ignore"):
+            if (
+                len(above) >= _FEWEST
+                and values[-1] > 2.5 * above.max() > 0
+                and abs(above.sum() / values[-1] - 1) < 1e-4
+            ):
+                self.reject(last, "is the total of the rows above. Remove the row.", droppable=True)
+        return values
+
+    def frequencies(self) -> Float[np.ndarray, " n"]:
+        """The cells as counts or weights."""
+        values = self.numbers()
+        self.reject(
+            values < 0,
+            "is negative, which a count or weight cannot be. Correct it.",
+            droppable=True,
+        )
+        return values

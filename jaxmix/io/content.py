@@ -1,0 +1,86 @@
+"""The bytes of a file or of standard input: bounded, unzipped, and recognised by their start."""
+
+import codecs
+import gzip
+import io
+import sys
+import zlib
+
+from jaxmix.errors import InputError
+from jaxmix.io.files import StrPath, read_bounded, read_bytes
+from jaxmix.limits import check_limit
+
+GZIP = b"\x1f\x8b"
+_KINDS = {b"PAR1": "parquet", b"PK\x03\x04": "xlsx", b"\x93NUMPY": "npy"}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def source_name(path: StrPath) -> str:
+    return "standard input" if path == "-" else str(path)
+
+
+def content_of(path: StrPath) -> bytes:
+    source = source_name(path)
+    content = read_bounded(sys.stdin.buffer, source) if path == "-" else read_bytes(path)
+    if not content.startswith(GZIP):
+        return content
+    try:
+        with gzip.open(io.BytesIO(content)) as file:  # measured first, in constant memory
+            while file.read(2**22):
+                check_limit("bytes", file.tell(), f"bytes in {source} once it is unzipped")
+        return gzip.decompress(content)
+    except (EOFError, OSError, zlib.error) as error:
+        raise InputError(
+            f"{source} is a damaged or truncated gzip file ({error}). Copy it again."
+        ) from error
+
+
+def kind_of(content: bytes) -> str:
+    """One of "parquet", "xlsx", "npy" and "text"."""
+    return next((kind for mark, kind in _KINDS.items() if content.startswith(mark)), "text")
+
+
+def wide_encoding(start: bytes) -> str | None:
+    """UTF-16 or UTF-32, by its byte-order mark or else by where its zeros fall."""
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    even, odd = (start[first:400:2] for first in (0, 1))
+    for encoding, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
+        if high.count(0) > 0.7 * len(high) and not low.count(0):
+            return encoding
+    return None
+
+
+def narrow_text(content: bytes) -> str:
+    """Windows-1252 is what is left when text is not UTF-8. The digits are the same in any case."""
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return content.removeprefix(codecs.BOM_UTF8).decode("cp1252", "backslashreplace")
+
+
+def plain_text(content: bytes, source: str) -> bytes:
+    """As UTF-8 with no byte-order mark, in which a line feed ends each line."""
+    if encoding := wide_encoding(content):
+        try:
+            content = content.decode(encoding).encode()
+        except UnicodeDecodeError as error:
+            raise InputError(
+                f"{source} is damaged or truncated {encoding.upper()}. Save it again."
+            ) from error
+    elif not content.isascii():
+        content = narrow_text(content).encode()
+    if b"\0" in content:
+        raise InputError(
+            f"{source} is not text, or a kind of table that jaxmix reads. Save it as CSV, xlsx, "
+            "Parquet or npy."
+        )
+    if b"\r" in content:  # Python on Windows may write two before a line feed.
+        content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return content.rstrip(b"\n\x1a ")

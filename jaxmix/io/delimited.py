@@ -1,0 +1,214 @@
+"""Text in columns: its separator, and its cells as they are written."""
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Collection, Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+
+from jaxmix.errors import InputError
+from jaxmix.io.header import SAMPLE, Header, Row, find_header, trimmed
+from jaxmix.limits import check_limit
+
+SEPARATORS = ("\t", ";", ",", "|", "  ", " ", "")
+"""In order of preference. Two spaces stand for two or more, and none for a single column."""
+
+_SPACED_CELL = re.compile(r'"([^"]*)"|((?:\d+[-/.]\d+[-/.]\d+ )?\d+:\d\d\S*(?: [AaPp][Mm]\b)?|\S+)')
+_COMMENT = re.compile(rb"^#(?: .*|#*)$", re.MULTILINE)
+
+
+Form = tuple[str, Header, list[tuple[int, Row]]]
+"""The separator, the header, and the first rows."""
+
+
+class Cells(NamedTuple):
+    """Columns by position, with an index of lines or rows. `names` is None without a header."""
+
+    frame: pd.DataFrame
+    names: list[str] | None
+    separator: str | None = None
+    unit: str = "row"
+
+
+def split(lines: Iterable[str], separator: str) -> Iterator[tuple[int, Row]]:
+    """Each row, with how many lines came before it. A quoted cell may span lines."""
+    if separator.strip(" "):
+        reader, before = (
+            csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True),
+            0,
+        )
+        try:
+            for row in reader:
+                yield before, row
+                before = reader.line_num
+        except csv.Error as error:
+            raise InputError(f"the quotes do not pair up ({error}).", row=before) from error
+        return
+    for before, line in enumerate(map(str.strip, lines)):
+        if separator == " ":
+            yield before, [quoted or bare for quoted, bare in _SPACED_CELL.findall(line)]
+        else:
+            cells = re.split(r"\s{2,}", line) if separator else [line.rstrip(",;").rstrip()]
+            # Empty quotes mark a missing value, where an empty line is no row.
+            yield (
+                before,
+                ["NA" if cell == '""' else re.sub(r'^"(.*)"$', r"\1", cell) for cell in cells],
+            )
+
+
+def _doubtfulness(form: Form) -> tuple[bool, bool, float]:
+    separator, header, rows = form
+    uneven = sum(len(row) != header.width for _, row in rows) if separator.startswith(" ") else -1
+    return not header.named, header.place is None, uneven if separator else len(rows) + 1
+
+
+def form_of(lines: list[str], wanted: Collection[str], decimal: str | None, source: str) -> Form:
+    found = []
+    for separator in SEPARATORS:
+        rows: list[tuple[int, Row]] = []
+        try:
+            rows.extend(itertools.islice(split(lines, separator), SAMPLE))
+        except InputError:  # Reading the whole file reports it, unless the sample's end caused it.
+            rows = rows or [(before, line.split(separator)) for before, line in enumerate(lines)]
+        check_limit("columns", max(len(trimmed(row)) for _, row in rows), f"columns in {source}")
+        if (header := find_header([row for _, row in rows], wanted)) is None:
+            continue
+        names = [] if header.place is None else trimmed(rows[header.place][1])
+        several = header.width > 1 or (len(names) > 1 and bool(separator.strip(" ")))
+        if (several and len(names) != 1) or not separator:
+            found.append((separator, header, rows))
+    if not found:
+        raise InputError(f"{source} is empty. Give a header line, then the rows.")
+    best = min(found, key=_doubtfulness)
+    bare = best[0] == "," and best[1] == (None, 2, False)
+    if bare and all(re.fullmatch(r"-?\d*(,\d+)?\s*", line) for line in lines):
+        if decimal is None and all("," in line for line in lines if line.strip()):
+            raise InputError(
+                f"{source}, line 1: {lines[0].strip()!r} may be one number or two. Add a header "
+                "line, or say what the decimal mark is with --decimal comma or --decimal point."
+            )
+        return best if decimal == "point" else found[-1]
+    return best
+
+
+def framed(
+    rows: Iterable[tuple[int, Row]], names: Row | None, width: int, source: str, unit: str
+) -> pd.DataFrame:
+    """From rows of any length, each with its number. Cells that a row lacks are empty."""
+    numbers, kept = [], []
+    for number, row in rows:
+        if len(row) > width and len(row := trimmed(row)) > width:
+            where = "its header" if names else "the other rows"
+            raise InputError(
+                f"{source}, {unit} {number}: the row has {len(row)} cells, more cells than "
+                f"{where}, with {width}. Name every column, and put quotes around any value that "
+                "holds the separator."
+            )
+        numbers.append(number)
+        kept.append(row + [""] * (width - len(row)))
+    return pd.DataFrame(kept, np.array(numbers, int), range(width), "str")
+
+
+def _regular(body: pa.Buffer, separator: str, width: int, lines: int) -> pd.DataFrame | None:
+    """By Arrow, which is many times faster. None unless each line is one row of this width."""
+    names = list(map(str, range(width)))
+    try:
+        table = pyarrow.csv.read_csv(
+            body,
+            pyarrow.csv.ReadOptions(column_names=names),
+            pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+    return table.to_pandas().set_axis(range(width), axis=1) if len(table) == lines else None
+
+
+def read_delimited(text: bytes, source: str, wanted: Collection[str], decimal: str | None) -> Cells:
+    """`text` is from `plain_text`."""
+    if not text:
+        raise InputError(f"{source} is empty. Give a header line, then the rows.")
+    check_limit("rows", (count := text.count(b"\n") + 1) - 1, f"rows in {source}")
+    text = uncommented(text, wanted)
+    head = list(itertools.islice(io.BytesIO(text), SAMPLE))
+    separator, header, rows = form_of(
+        [line[: 2**20].decode(errors="ignore") for line in head], wanted, decimal, source
+    )
+    names, skipped, width = None, 0, header.width
+    if header.place is not None:
+        names, skipped = (
+            trimmed(rows[header.place][1]),
+            [*(before for before, _ in rows), len(rows)][header.place + 1],
+        )
+        firsts = [row[0] for _, row in rows[header.place + 1 :] if trimmed(row)]
+        if (
+            len(names) == width - 1
+            and len(firsts) > 2
+            and firsts == [str(i + 1) for i in range(len(firsts))]
+        ):
+            names = ["", *names]  # R's row names
+        width = len(names)
+    offset = sum(map(len, head[:skipped]))
+    unquoted = (
+        not (text.count(b'"', offset) % 2 or b' "' in text or b'""' in text)
+        if b'"' in text
+        else True
+    )
+    frame, mark = None, separator or ","
+    if unquoted and mark.strip(" ") and offset < len(text):
+        frame = _regular(pa.py_buffer(text)[offset:], mark, width, count - skipped)
+    if frame is not None:
+        frame.index = pd.RangeIndex(skipped + 1, count + 1)
+    else:
+        lines = io.TextIOWrapper(io.BytesIO(text[offset:]), "utf-8")
+        frame = _irregular(split(lines, separator), separator, names, width, skipped + 1, source)
+    quoted = not separator and b'"' in text
+    return Cells(frame, names, "," if quoted else separator, "line")
+
+
+def uncommented(text: bytes, wanted: Collection[str]) -> bytes:
+    """Excel's note of the separator, and comments such as Stan's, become empty lines."""
+    if found := re.match(rb'"?sep=.[^\w\n]*', text):
+        text = text[found.end() :]
+    if b"#" not in text:
+        return text
+    return _COMMENT.sub(lambda found: found[0][1:] * _is_header(found[0], wanted), text)
+
+
+def _is_header(comment: bytes, wanted: Collection[str]) -> bool:
+    """NumPy writes a header as a comment."""
+    line = comment[1:].decode(errors="ignore")
+    rows = (next(split([line.replace('"', "")], separator))[1] for separator in SEPARATORS)
+    return any((header := find_header([row], wanted)) and header.named for row in rows)
+
+
+def _irregular(
+    rows: Iterator[tuple[int, Row]],
+    separator: str,
+    names: Row | None,
+    width: int,
+    first: int,
+    source: str,
+) -> pd.DataFrame:
+    def placed(row: Row) -> Row:
+        """Between spaces, nothing shows which cell a short row lacks."""
+        return (
+            ["NA"] * width if separator.startswith(" ") and 0 < len(trimmed(row)) < width else row
+        )
+
+    try:
+        return framed(
+            ((first + before, placed(row)) for before, row in rows), names, width, source, "line"
+        )
+    except InputError as error:
+        if error.row is None:
+            raise
+        raise InputError(
+            f"{source}, line {first + error.row}: {error.problem} Correct that line."
+        ) from error

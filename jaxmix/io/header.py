@@ -1,0 +1,91 @@
+"""Finding the header among the first rows of a table, and a column by its name."""
+
+import collections
+import re
+import unicodedata
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+Row = list[str]
+
+SAMPLE = 200
+"""The rows from which a table's form is judged."""
+
+_VALUE = re.compile(
+    r"[-+−]?[\d.,'’\s]*\d[.,]?([eE][-+]?\d+)?|\d+[-/.:]\d+[-/.:\d\sTZ+,]*([AaPp]\.?[Mm]\.?)?|.*\d:\d\d(:\d\d)?"
+)
+_ABSENT = ("na", "n/a", "nan", "null", "none", "-", "?")
+
+
+class Header(NamedTuple):
+    """`place` is None where there is no header. One that is `named` has a wanted column."""
+
+    place: int | None
+    width: int
+    named: bool = False
+
+
+def plain_name(name: str) -> str:
+    """Without case or stray spaces."""
+    return " ".join(unicodedata.normalize("NFKC", name).replace("\ufeff", "").casefold().split())
+
+
+def is_value(cell: str) -> bool:
+    """Whether it looks like a number or a time."""
+    return len(cell) < 80 and bool(_VALUE.fullmatch(cell.strip()))
+
+
+def trimmed(row: Sequence[str]) -> Row:
+    """Without empty cells at its end."""
+    end = len(row)
+    while end and not row[end - 1].strip():
+        end -= 1
+    return list(row[:end])
+
+
+def find_header(rows: Sequence[Row], wanted: Collection[str]) -> Header | None:
+    """The first row that is as wide as the body and has a wanted name, or else that has no values.
+
+    None means that the rows do not look like one table.
+    """
+    filled = {place: row for place, cells in enumerate(rows) if (row := trimmed(cells))}
+    body = [row for row in filled.values() if any(map(is_value, row))] or list(filled.values())
+    if not body:
+        return None
+    width = collections.Counter(map(len, reversed(body))).most_common(1)[0][0]
+    sought = set(map(plain_name, wanted))
+    # R leaves the header one short, above a column of row names.
+    wide = {
+        place: row for place, row in filled.items() if len(row) >= max(width - 1, min(width, 2))
+    }
+    for place, row in wide.items():
+        # A number may be the position of a column, in a table that has no header.
+        if any(plain_name(cell) in sought and not is_value(cell) for cell in row):
+            return Header(place, width, named=True)
+    first = next(
+        (place for place, row in wide.items() if len(row) >= width and any(map(is_value, row))),
+        len(rows),
+    )
+    names = [
+        place
+        for place, row in wide.items()
+        if place < first
+        and plain_name(row[0]) not in _ABSENT
+        and not any(map(is_value, row))
+        and sum(bool(cell.strip()) for cell in row) >= min(width, max(width // 2, 2)) - (not row[0])
+    ]
+    if names:
+        return Header(names[-1] if width == 1 else max(names, key=lambda p: len(wide[p])), width)
+    if first == len(rows) or any(
+        place < first and not any(map(is_value, row)) for place, row in filled.items()
+    ):
+        return None
+    # A row with a name above a column of numbers is a header, even if its other names are numbers.
+    top, *rest = (row for place, row in wide.items() if place >= first)
+    texts = [
+        j for j, cell in enumerate(top) if not is_value(cell) and plain_name(cell) not in _ABSENT
+    ]
+    titled = rest and any(
+        all(j < len(row) and is_value(row[j]) for row in rest[:20]) for j in texts
+    )
+    return Header(first if titled else None, width)
