@@ -97,9 +97,14 @@ class Family(eqx.Module):
         return (width,) if self.multivariate else ()
 
     def raw_start(
-        self, point: Observations, width: Array, noise: Float[Array, " p"], frame: Frame
+        self,
+        point: Observations,
+        width: Array,
+        noise: Float[Array, " p"],
+        frame: Frame,
+        plain: Bool[Array, ""],
     ) -> Raw:
-        """A start around one observation."""
+        """A start around one observation. A `plain` one gives covariates no effect."""
         bump = (point.values[:, 0], width) if self.multivariate else (point.values[0, 0], width[0])
         return self.to_raw(self.start(*bump, noise), frame)
 

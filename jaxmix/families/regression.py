@@ -130,12 +130,17 @@ class CircularRegression(Family):
         return self.errors.floor(self._split(raw)[0])
 
     def raw_start(
-        self, point: Observations, width: Array, noise: Float[Array, " p"], frame: Frame
+        self,
+        point: Observations,
+        width: Array,
+        noise: Float[Array, " p"],
+        frame: Frame,
+        plain: Bool[Array, ""],
     ) -> Raw:
         """A random curve through one observation."""
         own, direction = self._split(noise)
         size = _FLATTEST * (_STEEPEST / _FLATTEST) ** own[-1 if len(own) == 1 else 1]
-        slopes = size * math.sqrt(3 / len(direction)) * (2 * direction - 1)
+        slopes = jnp.where(plain, 0, size) * math.sqrt(3 / len(direction)) * (2 * direction - 1)
         assert point.covariates is not None
         center = (
             point.values[0, 0] - self.shift({"beta": slopes @ frame.whitening}, point.covariates)[0]

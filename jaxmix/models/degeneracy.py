@@ -29,6 +29,8 @@ DESCRIPTIONS = {
     "hairpin": "the curve is folded into a hairpin, so the order of its clusters means nothing",
 }
 
+_NEEDLE = 50.0  # a density on the circle, that of a standard deviation of half a degree
+
 
 class Degeneracy(eqx.Module):
     """Thresholds past which a solution is degenerate.
@@ -79,6 +81,20 @@ class Degeneracy(eqx.Module):
         peak = jnp.where(highest[:, None], values, -math.inf).max(-1, keepdims=True)
         tied = jnp.where(values == peak, held[:, None], 0).sum(-1)
         return (tied > self.max_share * held.sum(-1, keepdims=True)).any() & (self.max_share < 1)
+
+    def threaded(
+        self,
+        held: Float[Array, "k n"],
+        heights: Float[Array, "k n"],
+        weights: Float[Array, " n"],
+        unit: Float[Array, ""],
+        coefficients: int,
+    ) -> Bool[Array, ""]:
+        """Whether a regression's curve is drawn through a few angles that chance has lined up."""
+        counts = held.sum(-1)
+        peaks = jnp.where(held > 0, heights, -math.inf).max(-1) - jnp.log(counts / weights.sum())
+        few = counts < 3 * (self.min_count + coefficients) * unit
+        return (few & (peaks > math.log(_NEEDLE))).any() & (self.max_share < 1)
 
     def duplicate(self, held: Float[Array, "k n"]) -> Bool[Array, ""]:
         shares = held / held.sum(-1, keepdims=True)

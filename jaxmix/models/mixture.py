@@ -69,9 +69,10 @@ class Mixture(Components):
     def start(self, noise: Float[Array, " r"], points: Observations, frame: Frame) -> Raw:
         places, own = jnp.split(noise, [seeds.noise_size(self.components)])
         centers, widths = seeds.scatter(places, points.values, frame, circular=self.circular)
+        plain = seeds.plain(places)
 
         def one(family: Family, center: Array, width: Array, own: Array) -> Raw:
-            return family.raw_start(points.take(center[None]), width, own, frame)
+            return family.raw_start(points.take(center[None]), width, own, frame, plain)
 
         parts = zip(
             self._split_raw(own, frame)[0], self._runs(centers), self._runs(widths), strict=False
@@ -227,6 +228,10 @@ class Mixture(Components):
                 ]
             ).any(),
         }
+        if self.conditional and evidence.rows.kind == "exact":
+            found[Flaw.SPIKE] |= rules.threaded(
+                peaks, log_joint[: self.components], evidence.weights, evidence.unit, frame.width
+            )
         if thorough:
             found[Flaw.DUPLICATE] = rules.duplicate(held)
         return first_flaw(found)

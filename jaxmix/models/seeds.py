@@ -4,7 +4,7 @@ import math
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxmix.data import Frame
 from jaxmix.data.angles import difference
@@ -15,6 +15,14 @@ _NARROWEST, _WIDEST = 0.1, 1.2  # in units of the data's spread
 
 def noise_size(components: int) -> int:
     return 1 + components * (_CANDIDATES + 1)
+
+
+def plain(noise: Float[Array, " r"]) -> Bool[Array, ""]:
+    """Whether a start ignores covariates. One in five does, and its centres repel.
+
+    Weak effects are found from there, and random slopes are seldom all weak at once.
+    """
+    return noise[0] < 0.2
 
 
 def scatter(
