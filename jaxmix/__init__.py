@@ -3,12 +3,13 @@
 Names are imported when first used, so importing the package does not import JAX.
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any
+import importlib as _importlib
+import typing as _typing
 
-if TYPE_CHECKING:
+from jaxmix import registry as _registry
+
+if _typing.TYPE_CHECKING:  # for editors
     from jaxmix.bayes import (
-        Diagnosis,
         Posterior,
         Priors,
         diagnose,
@@ -19,27 +20,16 @@ if TYPE_CHECKING:
     )
     from jaxmix.data import Binned
     from jaxmix.errors import FitError, InputError, JaxmixWarning
-    from jaxmix.families import (
-        CircularRegression,
-        Family,
-        Gamma,
-        Gaussian,
-        KatoJones,
-        LogNormal,
-        SineSkewedVonMises,
-        SineSkewedWrappedCauchy,
-        VonMises,
-        WrappedCauchy,
-        constraints,
-        from_numpyro,
-    )
+    from jaxmix.families import CircularRegression, Family, constraints, from_numpyro
+    from jaxmix.families.gamma import Gamma
+    from jaxmix.families.gaussian import Gaussian
+    from jaxmix.families.kato_jones import KatoJones
+    from jaxmix.families.lognormal import LogNormal
+    from jaxmix.families.sine_skewed import SineSkewedVonMises, SineSkewedWrappedCauchy
+    from jaxmix.families.von_mises import VonMises
+    from jaxmix.families.wrapped_cauchy import WrappedCauchy
     from jaxmix.fitting import (
-        Bootstrap,
-        Correlations,
         Fit,
-        Ranking,
-        RatioTest,
-        Selection,
         adjusted_rand_index,
         bootstrap,
         classification_error,
@@ -66,108 +56,42 @@ if TYPE_CHECKING:
     from jaxmix.models.numpyro import to_numpyro
     from jaxmix.plots import plot
     from jaxmix.runtime import configure
-    from jaxmix.solvers import Moments, Solution, nonnegative_lasso, solve
+    from jaxmix.solvers import Moments, nonnegative_lasso, solve
     from jaxmix.sparse import DensityStream, SparseDensity, sparse_densities, sparse_density
     from jaxmix.studies import Estimator, Study, Truth, study
 
 __version__ = "0.1.0"
 
-__all__ = [
-    "Binned",
-    "Bootstrap",
-    "CircularRegression",
-    "Correlations",
-    "Degeneracy",
-    "DensityStream",
-    "Diagnosis",
-    "Estimator",
-    "Family",
-    "Fit",
-    "FitError",
-    "Gamma",
-    "GammaExponential",
-    "Gaussian",
-    "GriffithsHunt",
-    "InputError",
-    "JaxmixWarning",
-    "KatoJones",
-    "LatentCurve",
-    "LogNormal",
-    "Mixture",
-    "Moments",
-    "Posterior",
-    "Priors",
-    "Ranking",
-    "RatioTest",
-    "Schuhl",
-    "Selection",
-    "SineSkewedVonMises",
-    "SineSkewedWrappedCauchy",
-    "Solution",
-    "SparseDensity",
-    "Study",
-    "Truth",
-    "VonMises",
-    "WrappedCauchy",
-    "adjusted_rand_index",
-    "bootstrap",
-    "classification_error",
-    "configure",
-    "constraints",
-    "correlations",
-    "counts_in_time",
-    "covariates",
-    "diagnose",
-    "fit",
-    "from_numpyro",
-    "gibbs_kernel",
-    "influence",
-    "likelihood_ratio_test",
-    "load",
-    "nonnegative_lasso",
-    "numpyro_model",
-    "plot",
-    "posterior",
-    "prior_sweep",
-    "rank",
-    "register",
-    "save",
-    "select",
-    "simulate",
-    "solve",
-    "sparse_densities",
-    "sparse_density",
-    "study",
-    "to_numpyro",
-]
+_NAMES = {
+    "bayes": "Posterior Priors diagnose gibbs_kernel numpyro_model posterior prior_sweep",
+    "data": "Binned",
+    "errors": "FitError InputError JaxmixWarning",
+    "families": "CircularRegression Family constraints from_numpyro",
+    "fitting": "Fit adjusted_rand_index bootstrap classification_error correlations covariates fit "
+    "influence likelihood_ratio_test rank select simulate",
+    "io": "counts_in_time save",
+    "loading": "load",
+    "models": "Degeneracy GammaExponential GriffithsHunt LatentCurve Mixture Schuhl register",
+    "models.numpyro": "to_numpyro",
+    "plots": "plot",
+    "runtime": "configure",
+    "solvers": "Moments nonnegative_lasso solve",
+    "sparse": "DensityStream SparseDensity sparse_densities sparse_density",
+    "studies": "Estimator Study Truth study",
+}
+_HOMES = {name: home for home, names in _NAMES.items() for name in names.split()} | {
+    place.partition(".")[2]: f"families.{place.partition('.')[0]}"
+    for place in _registry.FAMILIES.values()
+}
 
-# Lowest layer first, so that a name loads no more than it needs.
-_LAYERS = (
-    "errors",
-    "data",
-    "families",
-    "models",
-    "models.numpyro",
-    "solvers",
-    "runtime",
-    "fitting",
-    "bayes",
-    "sparse",
-    "io",
-    "loading",
-    "studies",
-    "plots",
-)
+__all__ = sorted(_HOMES)
 
 
-def __getattr__(name: str) -> Any:
-    if name in __all__:
-        for layer in _LAYERS:
-            module = importlib.import_module(f"jaxmix.{layer}")
-            if hasattr(module, name):
-                globals()[name] = getattr(module, name)
-                return globals()[name]
-    raise AttributeError(f"module 'jaxmix' has no attribute {name!r}")
+def __getattr__(name: str) -> _typing.Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'jaxmix' has no attribute {name!r}")
+    globals()[name] = getattr(_importlib.import_module(f"jaxmix.{_HOMES[name]}"), name)
+    return globals()[name]
 
 
 def __dir__() -> list[str]:

@@ -1,8 +1,9 @@
 """The errors and warnings of the package. This module does not import JAX."""
 
+import numbers
 import warnings
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class InputError(ValueError):
@@ -37,3 +38,10 @@ def announce(notices: Iterable[Notice]) -> None:
     """Issue notices as Python warnings, located at the caller of the public function."""
     for notice in notices:
         warnings.warn(notice.message, JaxmixWarning, stacklevel=3)
+
+
+def whole_number(value: Any, name: str, least: int) -> int:
+    """The value as an int, or an `InputError` that names it."""
+    if not isinstance(value, numbers.Integral) or isinstance(value, bool) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}; got {value!r}.")
+    return int(value)

@@ -12,8 +12,8 @@ from jaxtyping import Float
 from jaxmix.bayes.diagnostics import Diagnosis, Marginal
 from jaxmix.bayes.headways import Headways, check_model
 from jaxmix.bayes.predictive import PredictiveCheck, check, data_sets
-from jaxmix.errors import InputError, Notice
-from jaxmix.fitting.inputs import Arrays, check_level, numbers_of, whole_number
+from jaxmix.errors import InputError, Notice, whole_number
+from jaxmix.fitting.inputs import Arrays, check_level, numbers_of
 from jaxmix.fitting.plain import to_arrays, to_number, to_plain
 from jaxmix.fitting.text import number, table
 from jaxmix.models import HeadwayModel, describe_model, restore_model

@@ -15,9 +15,8 @@ from jaxmix.bayes.priors import Prior, resolved
 from jaxmix.bayes.result import Posterior
 from jaxmix.bayes.target import Belief, Target
 from jaxmix.data import Observations
-from jaxmix.errors import InputError, announce
+from jaxmix.errors import InputError, announce, whole_number
 from jaxmix.fitting import inputs, packing
-from jaxmix.fitting.inputs import whole_number
 from jaxmix.limits import check_limit
 from jaxmix.models import HeadwayModel
 from jaxmix.runtime import Runner, padded_size, seed_key

@@ -5,21 +5,8 @@ import math
 from collections.abc import Callable
 from pathlib import Path
 
-HEADWAY_MODELS = ("gamma-exponential", "schuhl", "griffiths-hunt")
-# For the help text; `build_model` decides what is accepted.
-MODELS = (
-    "kato-jones",
-    "von-mises",
-    "wrapped-cauchy",
-    "sine-skewed-von-mises",
-    "sine-skewed-wrapped-cauchy",
-    "gaussian",
-    "gamma",
-    "lognormal",
-    "linear-curve",
-    "quadratic-curve",
-    *HEADWAY_MODELS,
-)
+from jaxmix.registry import HEADWAYS, MODELS
+
 _MOST_SIZES = 100
 
 
@@ -126,8 +113,8 @@ def _predict(parser: argparse.ArgumentParser) -> None:
 def _posterior(parser: argparse.ArgumentParser) -> None:
     _file(parser)
     add = parser.add_argument_group("model and data").add_argument
-    names = ", ".join(HEADWAY_MODELS)
-    add("--model", required=True, choices=HEADWAY_MODELS, metavar="NAME", help=names)
+    names = ", ".join(HEADWAYS)
+    add("--model", required=True, choices=HEADWAYS, metavar="NAME", help=names)
     add("--column", metavar="COL", help="headways in seconds, or times of passage")
     add("--passages", action="store_true", help="the numbers are passage times, in seconds")
     add("--resolution", type=_positive, metavar="R", help="the timer's, in seconds")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from jaxmix.errors import InputError
 from jaxmix.models import LatentCurve, Model
-from jaxmix.models.catalogue import CURVES
+from jaxmix.registry import CURVES
 
 _CURVES_ONLY = ("variances", "reverse", "flow_speed", "label")
 _NOT_FOR_CURVES = ("background", "circular", "linear", "unit", "count", "bin_width", "resolution")

@@ -38,4 +38,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Python flushes standard output again as it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return console.PIPE_CLOSED
+    except MemoryError:
+        console.error("there is not enough memory. Use fewer rows, columns or starts.")
+        return console.BAD_INPUT
+    except OSError as error:
+        console.error(f"{error}. Check the disk and the paths.")
+        return console.BAD_INPUT
     return status

@@ -16,7 +16,7 @@ from jaxmix.fitting import Fit, Selection, fit, select
 from jaxmix.io.covariates import CovariateColumns, circular_units
 from jaxmix.io.observations import Layout, Observations, read_observations
 from jaxmix.models import Model, build_model
-from jaxmix.models.catalogue import CURVES
+from jaxmix.registry import CURVES
 from jaxmix.solvers import Moments
 
 _STORED_OPTIONS = ("by", "count", "bin_width", "weight", "resolution")

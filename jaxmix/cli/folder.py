@@ -21,7 +21,7 @@ from jaxmix.io.export import (
     selection_table,
     to_csv,
 )
-from jaxmix.io.files import write_atomically
+from jaxmix.io.files import staged, write_atomically
 from jaxmix.io.observations import Observations
 from jaxmix.io.results import Result, entries_of, save_result
 from jaxmix.models import LatentCurve
@@ -91,13 +91,13 @@ def write_files(
 ) -> None:
     """Write `result.json` by `save`, then the tables and images by name, and say so."""
     written, plots = ["result.json"] * bool(save) + [*tables], []
-    with writing(folder):
+    with writing(folder), staged(folder) as stage:
         if save:
-            save(folder / "result.json")
+            save(stage / "result.json")
         for name, table in tables.items():
-            write_atomically(folder / name, to_csv(table).encode())
+            write_atomically(stage / name, to_csv(table).encode())
         for name, image in images:
-            write_atomically(folder / name, image)
+            write_atomically(stage / name, image)
             plots.append(name)
     *names, last = *written, *(plots if len(plots) < 3 else [f"{len(plots)} plots"])
     console.note(f"Wrote {', '.join(names)} and {last} in {folder}")

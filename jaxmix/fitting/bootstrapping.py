@@ -9,11 +9,11 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from jaxmix.data import Observations
 from jaxmix.data.angles import difference
-from jaxmix.errors import InputError, Notice, announce
+from jaxmix.errors import InputError, Notice, announce, whole_number
 from jaxmix.families.base import Params, Raw
 from jaxmix.fitting import resampling
 from jaxmix.fitting.anchoring import Visit, anchor_at, revisit
-from jaxmix.fitting.inputs import Arrays, check_level, whole_number
+from jaxmix.fitting.inputs import Arrays, check_level
 from jaxmix.fitting.intervals import Bootstrap, Spread
 from jaxmix.fitting.resampling import Weighting
 from jaxmix.fitting.result import Fit

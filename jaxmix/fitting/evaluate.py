@@ -9,10 +9,10 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from jaxmix.data import Frame, Observations
 from jaxmix.data.supports import ENDS
 from jaxmix.data.terms import Terms
-from jaxmix.errors import InputError
+from jaxmix.errors import InputError, whole_number
 from jaxmix.families.base import Params
 from jaxmix.fitting.design import design_for
-from jaxmix.fitting.inputs import Arrays, check_model, checked_params, whole_number
+from jaxmix.fitting.inputs import Arrays, check_model, checked_params
 from jaxmix.limits import check_limit
 from jaxmix.models import Mixture, Model
 from jaxmix.runtime import Runner, padded_size, seed_key

@@ -26,12 +26,6 @@ def reject(bad: Bool[np.ndarray, " n"], problem: str) -> None:
         raise InputError(problem + others, row=int(bad.argmax()))
 
 
-def whole_number(value: Any, name: str, least: int) -> int:
-    if not isinstance(value, numbers.Integral) or isinstance(value, bool) or int(value) < least:
-        raise InputError(f"{name} must be a whole number of at least {least}; got {value!r}.")
-    return int(value)
-
-
 def check_level(level: Any) -> None:
     if not (isinstance(level, numbers.Real) and 0 < float(level) < 1):
         raise InputError(f"level is a share between 0 and 1, such as 0.95; got {level!r}.")

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxmix.data import Observations
-from jaxmix.errors import FitError, InputError, Notice, announce
+from jaxmix.errors import FitError, InputError, Notice, announce, whole_number
 from jaxmix.fitting import evaluate, inputs, resampling
 from jaxmix.fitting.estimate import Options
 from jaxmix.fitting.result import Fit
@@ -77,7 +77,7 @@ def likelihood_ratio_test(
     are simulated from the smaller fit, and both models are searched afresh on each, with the same
     number of `starts` as on the real data. The other arguments are those of `fit`.
     """
-    replicates = inputs.whole_number(replicates, "replicates", 1)
+    replicates = whole_number(replicates, "replicates", 1)
     inputs.check_model(model)
     larger = model.with_one_more()
     sample, run = prepare(larger, data, weights, x), Runner(progress)

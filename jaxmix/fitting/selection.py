@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxmix.errors import InputError, Notice, announce
+from jaxmix.errors import InputError, Notice, announce, whole_number
 from jaxmix.fitting import evaluate, inputs
 from jaxmix.fitting.crossvalidation import cross_validate
 from jaxmix.fitting.estimate import Options, estimate
@@ -150,7 +150,7 @@ def select(
         raise InputError(f"There is no criterion {criterion!r}. Use one of: {', '.join(CRITERIA)}.")
     if criterion == "cv" and method != "likelihood":
         raise InputError("Cross-validation refits by likelihood. Use the method 'likelihood'.")
-    folds = inputs.whole_number(folds, "folds", 2)
+    folds = whole_number(folds, "folds", 2)
     sample = prepare(max(models, key=lambda model: model.components), data, weights, x, groups)
     for model in models:
         inputs.check_support(model, inputs.checked_rows(model, data, weights))

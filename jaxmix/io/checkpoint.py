@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxmix.errors import InputError
-from jaxmix.io.documents import read_document
+from jaxmix.io.documents import read_document, restoring
 from jaxmix.io.lines import Line
 from jaxmix.io.replay import Ledger
 from jaxmix.io.results import FORMAT, VERSION, save_groups
@@ -44,11 +44,12 @@ class Checkpoint:
             if (then := document["options"].get(name)) != now:
                 before, after = (_flag(name, value) for value in (then, now))
                 raise InputError(f"{path} was made with {before}, and this run has {after}.")
-        self.ledger = Ledger.from_dict(document["consumed"])
-        for item in document["densities"]:
-            stream = restored(item, path)
-            assert isinstance(stream, DensityStream)
-            self.streams[item["group"]] = stream
+        with restoring(path, "checkpoint"):
+            self.ledger = Ledger.from_dict(document["consumed"])
+            for item in document["densities"]:
+                stream = restored(item)
+                assert isinstance(stream, DensityStream)
+                self.streams[item["group"]] = stream
 
     def consumed(self, line: Line) -> None:
         if self.path is not None:

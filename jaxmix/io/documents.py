@@ -1,8 +1,10 @@
 """The envelope of every stored file: strict JSON with a format, a version and a checksum."""
 
+import contextlib
 import hashlib
 import json
 import math
+from collections.abc import Iterator
 from typing import Any
 
 from jaxmix.errors import InputError
@@ -44,6 +46,27 @@ def read_document(path: StrPath, kind: str, version: int) -> dict[str, Any]:
             "Restore the original, or write it again."
         )
     return document
+
+
+@contextlib.contextmanager
+def restoring(path: StrPath, noun: str) -> Iterator[None]:
+    """Around code that takes a document apart, and so fails in many ways on a wrong one."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"cannot load {path}: {error}") from error
+    except (
+        ArithmeticError,
+        AssertionError,
+        AttributeError,
+        LookupError,
+        RuntimeError,
+        TypeError,
+        ValueError,
+    ) as error:
+        raise InputError(
+            f"{path} does not hold a valid {noun} ({error!r}). Write it again with jaxmix."
+        ) from error
 
 
 def _checksum(document: dict[str, Any]) -> str:

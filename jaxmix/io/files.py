@@ -1,8 +1,11 @@
 """Reading bytes, and writing them so that a failure leaves the earlier file whole."""
 
+import contextlib
 import io
 import os
 import secrets
+import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
@@ -45,3 +48,13 @@ def write_atomically(path: StrPath, content: bytes) -> None:
         os.replace(partial, target)
     finally:
         partial.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def staged(folder: Path) -> Iterator[Path]:
+    """A place to write files that belong together. They move into `folder` once all are whole."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(".staged", ".jaxmix-", folder) as stage:
+        yield Path(stage)
+        for file in Path(stage).iterdir():
+            os.replace(file, folder / file.name)

@@ -8,7 +8,7 @@ from jaxmix.errors import InputError
 from jaxmix.families import Family
 from jaxmix.fitting import Fit, Selection
 from jaxmix.io import stored
-from jaxmix.io.documents import read_document, write_document
+from jaxmix.io.documents import read_document, restoring, write_document
 from jaxmix.io.files import StrPath
 
 FORMAT = "jaxmix-result"
@@ -86,8 +86,9 @@ def load_one(
         return _result(document, path, families).choose(group, components).fit
     if components is not None:
         raise InputError(f"{path} holds a {kind.key}, which has one size. Leave out components.")
-    items = {item["group"]: item for item in document[kind.section]}
-    return stored.restored(items[stored.chosen_group(items, document["failures"], group)], path)
+    with restoring(path, kind.key):
+        items = {item["group"]: item for item in document[kind.section]}
+        return stored.restored(items[stored.chosen_group(items, document["failures"], group)])
 
 
 def save_groups(found: Mapping[str | None, stored.Stored], path: StrPath, **more: Any) -> None:
@@ -118,15 +119,9 @@ def load_result(path: StrPath, families: Sequence[Family] = ()) -> Result:
 
 
 def _result(document: dict[str, Any], path: StrPath, families: Sequence[Family]) -> Result:
-    try:
+    with restoring(path, "fit"):
         entries = tuple(
             Entry(**item | {"fit": Fit.from_dict(item["fit"], families)})
             for item in document["fits"]
         )
         return Result(entries, dict(document["failures"]), dict(document["options"]))
-    except InputError as error:
-        raise InputError(f"cannot load {path}: {error}") from error
-    except (AttributeError, KeyError, TypeError, ValueError) as error:
-        raise InputError(
-            f"{path} does not hold a valid fit ({error!r}). Write it again with jaxmix."
-        ) from error

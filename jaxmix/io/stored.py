@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 from jaxmix.bayes import Posterior
-from jaxmix.errors import FitError, InputError
+from jaxmix.errors import InputError
 from jaxmix.fitting import Fit
 from jaxmix.io.files import StrPath
 from jaxmix.sparse import DensityStream, SparseDensity
@@ -63,17 +63,10 @@ def sections(found: Mapping[str | None, Stored]) -> dict[str, list[dict[str, Any
     return content
 
 
-def restored(item: Mapping[str, Any], path: StrPath) -> Stored:
+def restored(item: Mapping[str, Any]) -> Stored:
     """One entry of a section."""
-    noun = "result"
-    try:
-        (kind,) = (kind for kind in KINDS if kind.key in item)
-        noun = kind.key
-        return kind.type.from_dict(item[kind.key])
-    except (AttributeError, FitError, LookupError, TypeError, ValueError) as error:
-        raise InputError(
-            f"{path} does not hold a valid {noun} ({error!r}). Write it again with jaxmix."
-        ) from error
+    (kind,) = (kind for kind in KINDS if kind.key in item)
+    return kind.type.from_dict(item[kind.key])
 
 
 def chosen_group(

@@ -4,7 +4,6 @@ from jaxmix.models.base import Model
 from jaxmix.models.catalogue import (
     build_model,
     describe_model,
-    model_names,
     register,
     restore_model,
 )
@@ -24,7 +23,6 @@ __all__ = [
     "Schuhl",
     "build_model",
     "describe_model",
-    "model_names",
     "register",
     "restore_model",
 ]

@@ -1,6 +1,5 @@
 """Checking which families a mixture is asked to hold, and how many of each."""
 
-import numbers
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,7 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxmix.data.supports import ENDS
-from jaxmix.errors import InputError
+from jaxmix.errors import InputError, whole_number
 from jaxmix.families import Family
 from jaxmix.families.base import KernelFamily
 from jaxmix.families.constraints import Constraint
@@ -74,12 +73,6 @@ def _check_log_prob(family: Family) -> None:
         )
 
 
-def whole(value: Any, subject: str, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
-        raise InputError(f"{subject} must be a whole number ≥ {least}; got {value!r}.")
-    return int(value)
-
-
 def arranged(family: Any, components: Any) -> tuple[tuple[Family, ...], tuple[int, ...]]:
     """The distinct families in order, and the number of components of each."""
     if isinstance(family, list | tuple):
@@ -92,7 +85,7 @@ def arranged(family: Any, components: Any) -> tuple[tuple[Family, ...], tuple[in
     totals: dict[str, int] = {}
     for one, count in zip(family, counts, strict=True):
         check_family(one)
-        count = whole(count, "The number of components", 1)
+        count = whole_number(count, "The number of components", 1)
         if families.setdefault(one.name, one) != one:
             raise InputError(f"Two different families are both named {one.name!r}. Rename one.")
         totals[one.name] = totals.get(one.name, 0) + count

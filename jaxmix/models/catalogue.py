@@ -12,23 +12,16 @@ from jaxmix.models.curve import LatentCurve
 from jaxmix.models.degeneracy import Degeneracy
 from jaxmix.models.headways import HEADWAY_MODELS, HeadwayModel
 from jaxmix.models.mixture import Mixture
+from jaxmix.registry import CURVES, MODELS
 
 _BUILT_IN = {family.name: family for family in BUILT_IN}
-CURVES = {"linear-curve": 1, "quadratic-curve": 2}
-"""The degree of each latent curve that has a name."""
 _CURVE_OPTIONS = ("components", "degree", "knots", "variances", "reverse", "flow_speed")
 _registered: dict[tuple[str, str], Family] = {}
 
 
-def model_names() -> list[str]:
-    return [*_BUILT_IN, *CURVES, *HEADWAY_MODELS]
-
-
 def _built_in(name: str) -> Family:
     if name not in _BUILT_IN:
-        raise InputError(
-            f"There is no model named {name!r}. Use one of: {', '.join(model_names())}."
-        )
+        raise InputError(f"There is no model named {name!r}. Use one of: {', '.join(MODELS)}.")
     return _BUILT_IN[name]
 
 

@@ -11,12 +11,12 @@ from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from jaxmix import numerics
 from jaxmix.data import Frame, Observations
-from jaxmix.errors import InputError, Notice
-from jaxmix.families import Gaussian, constraints
+from jaxmix.errors import InputError, Notice, whole_number
+from jaxmix.families import constraints
 from jaxmix.families.base import Params, Raw, Working
+from jaxmix.families.gaussian import Gaussian
 from jaxmix.families.normal import LOG_ROOT_TAU
 from jaxmix.models import curve_steps, seeds
-from jaxmix.models.arrangement import whole
 from jaxmix.models.base import Evidence, Model, Rows
 from jaxmix.models.curve_form import CurveForm
 from jaxmix.models.degeneracy import Degeneracy, Flaw, first_flaw
@@ -53,10 +53,10 @@ class LatentCurve(CurveForm):
         flow_speed: Sequence[int] | None = None,
         degeneracy: Degeneracy | None = None,
     ) -> None:
-        self.room = whole(components, "A latent curve's number of clusters", 2)
+        self.room = whole_number(components, "A latent curve's number of clusters", 2)
         self.degree, self.knots = (
-            whole(degree, "A latent curve's degree", 1),
-            whole(knots, "A latent curve's number of knots", 0),
+            whole_number(degree, "A latent curve's degree", 1),
+            whole_number(knots, "A latent curve's number of knots", 0),
         )
         if self.degree + self.knots >= _MOST_TERMS:
             raise InputError(f"degree + knots must be below {_MOST_TERMS}. Use fewer of either.")
@@ -72,8 +72,8 @@ class LatentCurve(CurveForm):
             None
             if flow_speed is None
             else (
-                whole(flow_speed[0], "A latent curve's flow column", 0),
-                whole(flow_speed[1], "A latent curve's speed column", 0),
+                whole_number(flow_speed[0], "A latent curve's flow column", 0),
+                whole_number(flow_speed[1], "A latent curve's speed column", 0),
             )
         )
         self.variances, self.reverse = variances, bool(reverse)

@@ -14,10 +14,10 @@ from jaxmix.data import Frame, Observations
 from jaxmix.data.supports import Support
 from jaxmix.data.terms import Terms
 from jaxmix.errors import InputError, Notice
-from jaxmix.families import Gamma
 from jaxmix.families import constraints as c
 from jaxmix.families.base import Params, Raw, Working, as_arrays
 from jaxmix.families.exponential import ShiftedExponential
+from jaxmix.families.gamma import Gamma
 from jaxmix.models.base import Evidence, Model, Rows, Section
 from jaxmix.models.degeneracy import Degeneracy
 from jaxmix.models.mixture import Mixture

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from jaxmix.errors import InputError, Notice
-from jaxmix.fitting.inputs import numbers_of, whole_number
+from jaxmix.errors import InputError, Notice, whole_number
+from jaxmix.fitting.inputs import numbers_of
 from jaxmix.fitting.plain import to_plain
 from jaxmix.fitting.text import number, table
 from jaxmix.sparse.parzen import sampling_error

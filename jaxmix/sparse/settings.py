@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from jaxmix.errors import InputError
-from jaxmix.fitting.inputs import numbers_of, reject, whole_number
+from jaxmix.errors import InputError, whole_number
+from jaxmix.fitting.inputs import numbers_of, reject
 from jaxmix.limits import check_limit
 from jaxmix.sparse.dictionary import KINDS, Layout, tail_end
 from jaxmix.sparse.parzen import RULES

@@ -8,8 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxmix.errors import FitError, InputError, Notice, announce
-from jaxmix.fitting.inputs import whole_number
+from jaxmix.errors import FitError, InputError, Notice, announce, whole_number
 from jaxmix.fitting.plain import to_plain
 from jaxmix.runtime import Runner
 from jaxmix.solvers.active_set import Support

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxmix.errors import InputError
+from jaxmix.errors import InputError, whole_number
 from jaxmix.fitting import inputs, packing
 from jaxmix.fitting.estimate import check_moments
 from jaxmix.fitting.plain import to_plain
@@ -125,7 +125,7 @@ def planned(truth: Any, sizes: Any, estimators: Any, x: Any, bins: Any, seed: in
     seed_key(seed)
     truths, estimators = named_truths(truth), named_estimators(estimators)
     sizes = list(sizes) if isinstance(sizes, Iterable) else [sizes]
-    sizes = tuple(sorted({inputs.whole_number(size, "A size", 2) for size in sizes}))
+    sizes = tuple(sorted({whole_number(size, "A size", 2) for size in sizes}))
     if not sizes:
         raise InputError("Give at least one size, as in sizes=[500, 1000].")
     check_limit("rows", sizes[-1], "observations in a replicate")

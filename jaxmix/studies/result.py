@@ -14,6 +14,7 @@ from jaxmix.errors import InputError, Notice
 from jaxmix.fitting.inputs import check_level
 from jaxmix.fitting.plain import to_plain
 from jaxmix.fitting.text import number, table
+from jaxmix.io.documents import restoring
 from jaxmix.io.files import StrPath
 from jaxmix.studies import measures
 from jaxmix.studies.blocks import KEYS, columns
@@ -123,10 +124,10 @@ class Study:
             raise InputError(
                 f"{damaged[0]} is truncated or altered. Run the same study again, to redo it."
             )
-        study = cls.of(blocks.values(), manifest["layout"], manifest["replicates"])
-        wanted = (
-            manifest["replicates"] * len(manifest["layout"]) * len(manifest["identity"]["sizes"])
-        )
+        with restoring(path, "study"):
+            study = cls.of(blocks.values(), manifest["layout"], manifest["replicates"])
+            cells = len(manifest["layout"]) * len(manifest["identity"]["sizes"])
+            wanted = int(manifest["replicates"]) * cells
         message = (
             f"The study has {len(study.table):,} of its {wanted:,} rows. Run it again to finish it."
         )
@@ -205,12 +206,20 @@ class Study:
                     f"{lacking}."
                 )
                 notices.append(Notice("no-standard-errors", message))
+            totals = cell.totals()
+            if absent := [name for name in ("generalised_mse", *_SCORES) if np.isnan(totals[name])]:
+                message = (
+                    f"Not available: {', '.join(absent)}. The generalised MSE needs more regular "
+                    "replicates than parameters, none of them redundant; clustering scores need "
+                    "each row's true class."
+                )
+                notices.append(Notice("no-measure", message))
             more = {
                 "model": cell.layout["model"],
                 "truth": cell.layout["truth"],
                 "warnings": notices,
             }
-            lines.append(to_plain(cell.place | cell.totals() | shaped | more))
+            lines.append(to_plain(cell.place | totals | shaped | more))
         return lines
 
     def summary(self) -> str:

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxmix.errors import Notice, announce
-from jaxmix.fitting.inputs import whole_number
+from jaxmix.errors import Notice, announce, whole_number
 from jaxmix.io.files import StrPath
 from jaxmix.limits import check_limit
 from jaxmix.runtime import Runner

@@ -5,7 +5,7 @@ import pytest
 
 from jaxmix.cli import arguments
 from jaxmix.errors import FitError
-from jaxmix.models import model_names
+from jaxmix.models import build_model
 
 
 @pytest.mark.parametrize("command", [[], ["fit"]])
@@ -23,7 +23,7 @@ def test_help_does_not_import_jax(command):
 
 
 def test_help_lists_every_model():
-    assert set(arguments.MODELS) == set(model_names())
+    assert [build_model(name, 2).name for name in arguments.MODELS] == list(arguments.MODELS)
 
 
 @pytest.mark.parametrize(

@@ -163,7 +163,7 @@ def test_predictions(fit, turtles):
 
 @pytest.mark.usefixtures("unoptimised")
 def test_the_layout_for_a_gpu_gives_the_same_optimum_and_lowers_for_cuda(fit, turtles, monkeypatch):
-    call, lowered = kernels.call, set()
+    call, lowered = kernels.find, set()
 
     def lower_too(function, *args):
         if function.__name__ not in lowered:
@@ -177,7 +177,7 @@ def test_the_layout_for_a_gpu_gives_the_same_optimum_and_lowers_for_cuda(fit, tu
         return call(function, *args)
 
     monkeypatch.setattr(Runner, "wide", True)
-    monkeypatch.setattr(kernels, "call", lower_too)
+    monkeypatch.setattr(kernels, "find", lower_too)
     wide = jm.fit(MODEL, turtles)
     assert {"pose", "heat", "combine", "finish"} <= lowered
     assert wide.starts.total == fit.starts.total

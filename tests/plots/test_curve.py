@@ -7,6 +7,7 @@ from matplotlib.text import Text
 
 import jaxmix as jm
 from jaxmix.errors import InputError
+from jaxmix.fitting import Selection
 
 CENTERS = np.array([[18, 53], [71, 57], [117, 41], [109, 25]])
 POINTS = np.random.default_rng(0).normal(CENTERS[np.arange(400) % 4], [5, 1.5])
@@ -61,7 +62,7 @@ def test_the_numbers_of_close_centres_do_not_overlap(fit):
 
 def test_a_selection_has_a_panel_for_each_curve_and_keeps_its_criterion(fit):
     folded = replace(fit, optima=(fit.optima[0]._replace(degenerate=True, flaw="hairpin"),))
-    selection = jm.Selection("bic", (folded, fit), ({"bic": 1}, {"bic": 2}), 1)
+    selection = Selection("bic", (folded, fit), ({"bic": 1}, {"bic": 2}), 1)
     assert [ax.get_title() for ax in jm.plot(selection, POINTS).axes] == [
         "K = 4, BIC 1.0\ndegenerate (hairpin)",
         "K = 4, BIC 2.0\nselected",

@@ -13,6 +13,7 @@ from scipy import stats
 import jaxmix as jm
 from jaxmix.data import Frame
 from jaxmix.errors import InputError
+from jaxmix.fitting import Selection
 from jaxmix.plots import histogram
 
 pytestmark = pytest.mark.usefixtures("unoptimised")
@@ -151,7 +152,7 @@ def test_a_selection_has_a_line_for_each_family_and_marks_its_choice(fit):
         replace(fit, model=jm.Mixture(jm.VonMises(), 3), optima=spike),
         replace(fit, model=jm.Mixture(jm.VonMises(), 2, background=True)),
     )
-    selection = jm.Selection("aic", fits, tuple({"aic": aic} for aic in (5, 9, 1, 6)), 0)
+    selection = Selection("aic", fits, tuple({"aic": aic} for aic in (5, 9, 1, 6)), 0)
     (ax,) = jm.plot(selection).axes
     assert {line.get_label(): line.get_xydata().tolist() for line in ax.lines} == {
         "von-mises": [[1, 9], [2, 5]],
