@@ -1,12 +1,15 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-all lint bench
 
 demo: .venv/installed
 	$(BIN)/jaxmix demo
 
 test: lint
+	$(BIN)/pytest -n 2 -m "not slow"
+
+test-all: lint
 	$(BIN)/pytest -n 2
 
 lint: .venv/installed-dev

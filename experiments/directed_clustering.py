@@ -4,6 +4,7 @@ Their second data set is not public, so Table 4 uses speeds and flows on I-880 i
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -107,7 +108,7 @@ def simulation(report: Report) -> None:
 
 def selected(
     report: Report, name: str, title: str, points: pd.DataFrame, published: dict[int, list[float]]
-) -> jm.Selection:
+) -> Any:
     """Algorithm 1, with BIC by our count of parameters and by the paper's.
 
     Each fit is the best regular optimum. `with_degenerate` is the highest of any kind.

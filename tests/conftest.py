@@ -1,5 +1,6 @@
 """What every test shares: a compilation cache of the run's own, and the real data sets."""
 
+import gc
 import os
 import shutil
 import tempfile
@@ -18,6 +19,10 @@ def pytest_configure(config):
         config.add_cleanup(lambda: shutil.rmtree(cache, ignore_errors=True))
         os.environ["JAXMIX_CACHE_DIR"] = cache
     jm.configure()
+    # Every core has a worker, so compiling on more threads would only add work.
+    kernels._CPU_OPTIONS["xla_cpu_parallel_codegen_split_count"] = 1
+    gc.freeze()
+    gc.set_threshold(100_000)  # tracing makes many objects, and few cycles
 
 
 @pytest.fixture(scope="session")

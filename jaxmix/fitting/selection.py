@@ -112,8 +112,22 @@ def fit_in_turn(
     """Smallest first, so that each model also starts from the fit with one component fewer."""
     fits: dict[int, Fit] = {}
     for i in sorted(range(len(models)), key=lambda i: models[i].components):
-        smaller = (fit.params for fit in fits.values() if models[i].extends(fit.model))
-        fits[i] = estimate(run, models[i], sample, options, smaller=next(smaller, None))
+        smaller = (fit for fit in fits.values() if models[i].extends(fit.model))
+        before = next(smaller, None)
+        fit = fits[i] = estimate(run, models[i], sample, options, smaller=before and before.params)
+        if (
+            before
+            and fit.method == "likelihood"
+            and fit.log_likelihood < before.log_likelihood - 0.01
+            and not before.degenerate
+        ):
+            message = (
+                "Its best regular optimum is below that of one component fewer. The higher ones "
+                "are degenerate, a sign that the data do not need this many components."
+            )
+            fits[i] = dataclasses.replace(
+                fit, warnings=(*fit.warnings, Notice("below-smaller", message))
+            )
     return [fits[i] for i in range(len(models))]
 
 

@@ -70,7 +70,8 @@ def _npy(content: bytes, source: str) -> Cells:
     _check_size(source, shape[0], math.prod(shape[1:]), math.prod(shape) * dtype.itemsize)
     array = np.load(io.BytesIO(content), allow_pickle=False)
     return _typed(
-        pd.DataFrame(array.astype(dtype.newbyteorder("="))), list(dtype.names) if dtype.names else None
+        pd.DataFrame(array.astype(dtype.newbyteorder("="))),
+        list(dtype.names) if dtype.names else None,
     )
 
 

@@ -46,6 +46,7 @@ def test_passages_are_resampled_by_their_dates(jaxmix, wind):
     )
 
 
+@pytest.mark.slow
 def test_a_size_that_cannot_be_bootstrapped_warns_and_the_others_are(jaxmix, wind, monkeypatch):
     def first_unconverged(*args, **kwargs):
         found = jm.select(*args, **kwargs)

@@ -24,6 +24,7 @@ def lane(tmp_path):
     return frame
 
 
+@pytest.mark.slow
 def test_a_run_ranks_its_rows_and_predicts_the_same(jaxmix, lane):
     run = jaxmix(f"{FIT} -k 3..4 --starts 1000 --label day --label slot --out run --json")
     assert run.status == 0

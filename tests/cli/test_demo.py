@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import jaxmix as jm
 
@@ -13,6 +14,7 @@ ERRORS = {
 }
 
 
+@pytest.mark.slow
 def test_the_demo_recovers_the_truth(jaxmix):
     run = jaxmix("demo --json")
     (found,) = run.objects
@@ -24,6 +26,7 @@ def test_the_demo_recovers_the_truth(jaxmix):
     assert Path("runs/demo/fit.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_the_demo_prints_estimates_beside_the_truth(jaxmix):
     run = jaxmix("demo --size 1100000 --starts 5000 --out other")  # padded to the default's size
     fit = jm.load("other/result.json")

@@ -130,6 +130,7 @@ def test_columns_are_one_event():
     assert draws.shape == (4, 3, 2)
 
 
+@pytest.mark.slow
 def test_nuts_on_a_mixture_with_points_outside_one_support():
     rng = np.random.default_rng(0)
     x = np.append(rng.gamma(9, 1 / 2, 150), rng.normal(-2, 1, 150))

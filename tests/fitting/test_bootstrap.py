@@ -68,6 +68,7 @@ def test_failed_replicates_are_counted_and_left_out():
 
 
 @pytest.mark.usefixtures("unoptimised")
+@pytest.mark.slow
 def test_the_moment_estimator_has_a_bootstrap_and_no_information():
     model, data = jm.Mixture(jm.KatoJones(), 2), expected_counts(TABLE_4, with_outages())
     with pytest.warns(jm.JaxmixWarning, match="moment estimate"):

@@ -158,8 +158,8 @@ def assert_every_seed_reaches(best, model, points):
         (2, 3, -3655.978),
         (2, 4, -3624.709),
         (2, 5, -3616.20),
-        (2, 6, -3606.73),
-        (2, 7, -3601.66),
+        pytest.param(2, 6, -3606.73, marks=pytest.mark.slow),
+        pytest.param(2, 7, -3601.66, marks=pytest.mark.slow),
     ],
 )
 def test_california_speed_and_flow(degree, k, best, data_dir):
@@ -174,5 +174,6 @@ def test_california_speed_and_flow(degree, k, best, data_dir):
         assert_allclose(fit.params["centers"], centers, atol=0.02)
 
 
+@pytest.mark.slow
 def test_i880_speed_and_flow(data_dir):
     assert_every_seed_reaches(-13122.303, curve(5), pd.read_csv(data_dir / "i880_speed_flow.csv"))

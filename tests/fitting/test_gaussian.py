@@ -34,6 +34,7 @@ def test_origin_and_units_do_not_matter(origin, units, dtype):
     assert fit.predict(points[-1]) == [3]
 
 
+@pytest.mark.slow
 def test_too_many_parameters_for_a_hessian():
     components = 26
     groups = clusters(components, 12, 4)

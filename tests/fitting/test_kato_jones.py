@@ -98,6 +98,7 @@ def test_a_large_sample_is_fitted_on_every_row():
     assert 0 < 2 * gain < 40  # chi-squared, with 8 degrees of freedom
 
 
+@pytest.mark.slow
 def test_eight_components_stay_stable():
     truth = {
         "mu": 0.3 + np.arange(8) * TAU / 8,

@@ -24,9 +24,9 @@ def assert_every_seed_reaches(best, model, data):
         (3, 2, -430_866.222),
         (17, 2, -495_278.802),
         (20, 2, -300_789.778),
-        (3, 3, -430_708.234),
-        (17, 3, -495_203.762),
-        (20, 3, -300_737.696),
+        pytest.param(3, 3, -430_708.234, marks=pytest.mark.slow),
+        pytest.param(17, 3, -495_203.762, marks=pytest.mark.slow),
+        pytest.param(20, 3, -300_737.696, marks=pytest.mark.slow),
     ],
 )
 def test_signal_counts(number, components, best, data_dir):

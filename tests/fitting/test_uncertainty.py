@@ -48,6 +48,7 @@ def test_both_kinds_of_error_match_finite_differences(turtles):
     assert f"{fit.standard_errors['kappa'][0]:.4f}" in fit.summary()
 
 
+@pytest.mark.slow
 def test_intervals_cover_at_their_nominal_rate():
     truth = {"mu": np.array([1.0, 4.0]), "kappa": np.array([8.0, 4.0]), "weights": [0.4, 0.6]}
     rng, replicates, covered = np.random.default_rng(0), 300, []

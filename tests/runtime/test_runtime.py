@@ -70,6 +70,7 @@ except jm.InputError as error:
 """
 
 
+@pytest.mark.slow
 def test_the_same_optimum_on_one_device_and_on_three():
     model = jm.Mixture(jm.VonMises(), 2)
     angles = oracles.draw_angles(model.name, oracles.pair(jm.VonMises()), 60).tolist()
