@@ -9,7 +9,7 @@ from pathlib import Path
 import jaxmix
 from benchmarks.harness import Row
 
-_PACKAGES = ("jax", "jaxlib", "numpy", "scipy", "scikit-learn", "pycircstat2")
+_PACKAGES = ("jax", "jaxlib", "numpy", "numpyro", "pandas", "scipy", "scikit-learn", "pycircstat2")
 _HEADINGS = (
     *("Work", "Warm", "First call", "Peer", "Peer's time", "Ratio", "Target", "Result"),
     *("Log-likelihood, or other quality", "Peak memory"),

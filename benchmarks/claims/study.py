@@ -20,7 +20,7 @@ from benchmarks.harness import Bench, Row, Timed, Timing, isolated, timed
 from benchmarks.peers import circular_regression, kato_jones_density, kato_jones_recipe
 
 _SIZE = 1000  # a size in both papers
-_MOMENT_STARTS, _REGRESSION_STARTS = 100, 32
+_MOMENT_STARTS, _REGRESSION_STARTS = 100, 128  # the paper's, and the default
 _SAME = 0.01  # log-likelihoods this close belong to one optimum
 _NOISE = 0.05  # the share by which peak memory may vary between equal runs
 _SCENARIO_1 = {
@@ -129,7 +129,7 @@ def _ours(bench: Bench, design: Design, replicates: int) -> tuple[Any, ...]:
     jm.configure(cache=bench.scratch / "cache")  # empty at first; it serves the later processes
     first = timed(lambda: design.run(replicates))
     warm = timed(lambda: design.run(replicates), bench.size(3, quick=1))
-    return warm.seconds, first.seconds, *design.samples(bench.size(8, quick=2))
+    return warm.seconds, first.seconds, *design.samples(bench.size(6, quick=2))
 
 
 def _against(bench: Bench, design: Design, peers: dict[str, tuple[Any, ...]]) -> list[Row]:

@@ -1,13 +1,11 @@
 """Commands and their options. Only the standard library is imported, so `--help` is quick."""
 
 import argparse
-import math
 from collections.abc import Callable
 from pathlib import Path
 
+from jaxmix.cli.values import at_least, code, positive, prior, sample_sizes, sizes, window
 from jaxmix.registry import HEADWAYS, MODELS
-
-_MOST_SIZES = 100
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -32,8 +30,8 @@ def build_parser() -> argparse.ArgumentParser:
 
 def _demo(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--size", type=_at_least(1), default=1_121_262, metavar="N", help="passage times to draw")
-    add("--starts", type=_at_least(1), default=10_000, metavar="N", help="starts of the search")
+    add("--size", type=at_least(1), default=1_121_262, metavar="N", help="passage times to draw")
+    add("--starts", type=at_least(1), default=10_000, metavar="N", help="starts of the search")
     _seed(parser)
     _output(parser, "result.json, tables and a plot (default: runs/demo)", Path("runs/demo"))
 
@@ -44,7 +42,7 @@ def _fit(parser: argparse.ArgumentParser) -> None:
     add("--model", required=True, metavar="NAME", help=", ".join(MODELS))
     add(
         "-k",
-        type=_sizes,
+        type=sizes,
         default=2,
         metavar="N",
         help="components (default: 2), or 1..6 to compare",
@@ -77,17 +75,17 @@ def _fit(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("estimation").add_argument
     add("--method", choices=("likelihood", "moments"), default="likelihood", help="the estimator")
-    add("--moments", type=_at_least(1), metavar="Q", help="trigonometric moments to match")
+    add("--moments", type=at_least(1), metavar="Q", help="trigonometric moments to match")
     add("--moment-decay", type=float, metavar="C", help="moment p has weight C^p (default: 0.9)")
-    add("--starts", type=_at_least(1), metavar="N", help="starts of the search")
+    add("--starts", type=at_least(1), metavar="N", help="starts of the search")
     add("--no-race", dest="race", action="store_false", help="run every start to convergence")
 
     add = parser.add_argument_group("choice among a range of -k").add_argument
     add("--criterion", choices=("bic", "aic", "icl", "cv"), help="(default: bic)")
-    add("--folds", type=_at_least(2), metavar="N", help="of cross-validation (default: 10)")
+    add("--folds", type=at_least(2), metavar="N", help="of cross-validation (default: 10)")
 
     add = parser.add_argument_group("uncertainty").add_argument
-    add("--bootstrap", type=_at_least(2), metavar="B", help="replicates, for 95%% intervals")
+    add("--bootstrap", type=at_least(2), metavar="B", help="replicates, for 95%% intervals")
     add(
         "--bootstrap-kind",
         choices=("parametric", "rows", "days"),
@@ -102,7 +100,7 @@ def _predict(parser: argparse.ArgumentParser) -> None:
     add("result", metavar="RESULT", help="a result.json")
     _file(parser)
     add("--group", metavar="NAME", help="use this group's fit for every row")
-    add("-k", type=_at_least(1), metavar="N", help="use the fit with this many components")
+    add("-k", type=at_least(1), metavar="N", help="use the fit with this many components")
     _label(add)
     add = parser.add_argument_group("data (default: as fitted)").add_argument
     _values(add)
@@ -117,7 +115,7 @@ def _posterior(parser: argparse.ArgumentParser) -> None:
     add("--model", required=True, choices=HEADWAYS, metavar="NAME", help=names)
     add("--column", metavar="COL", help="headways in seconds, or times of passage")
     add("--passages", action="store_true", help="the numbers are passage times, in seconds")
-    add("--resolution", type=_positive, metavar="R", help="the timer's, in seconds")
+    add("--resolution", type=positive, metavar="R", help="the timer's, in seconds")
 
     add = parser.add_argument_group("priors").add_argument
     add(
@@ -126,10 +124,10 @@ def _posterior(parser: argparse.ArgumentParser) -> None:
         metavar="PRESET",
         help="base (the default), informative, or sweep-a to sweep-f",
     )
-    add("--flow", type=_positive, metavar="Q", help="set them from likely vehicles an hour")
+    add("--flow", type=positive, metavar="Q", help="set them from likely vehicles an hour")
     add(
         "--prior",
-        type=_prior,
+        type=prior,
         action="append",
         default=[],
         metavar="NAME=A,B",
@@ -144,14 +142,14 @@ def _posterior(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="metropolis (the default), gibbs, gibbs-random, gibbs-blocked or gibbs-random-blocked",
     )
-    add("--chains", type=_at_least(1), metavar="N", help="(default: 16)")
-    add("--draws", type=_at_least(8), metavar="N", help="that each chain keeps (default: 1000)")
-    add("--warmup", type=_at_least(0), metavar="N", help="draws that each chain discards first")
-    add("--thin", type=_at_least(1), metavar="N", help="steps between draws (default: as needed)")
+    add("--chains", type=at_least(1), metavar="N", help="(default: 16)")
+    add("--draws", type=at_least(8), metavar="N", help="that each chain keeps (default: 1000)")
+    add("--warmup", type=at_least(0), metavar="N", help="draws that each chain discards first")
+    add("--thin", type=at_least(1), metavar="N", help="steps between draws (default: as needed)")
     _seed(parser)
     parser.add_argument(
         "--gap",
-        type=_positive,
+        type=positive,
         action="append",
         metavar="SECONDS",
         help="report the chance of a longer gap (default: 5 and 10); may be repeated",
@@ -170,31 +168,8 @@ def _diagnose(parser: argparse.ArgumentParser) -> None:
         help="a parameter to check (default: all); may be repeated",
     )
     add("--chain", metavar="COL", help="names each row's chain (default: chain or .chain)")
-    add(
-        "--warmup", type=_at_least(0), default=0, metavar="N", help="draws to discard in each chain"
-    )
+    add("--warmup", type=at_least(0), default=0, metavar="N", help="draws to discard in each chain")
     _output(parser, "a table and plots")
-
-
-def _positive(text: str) -> float:
-    try:
-        value = float(text)
-    except ValueError:
-        value = math.nan
-    if not 0 < value < math.inf:
-        raise argparse.ArgumentTypeError(f"give a number above 0, not {text!r}")
-    return value
-
-
-def _prior(text: str) -> tuple[str, tuple[float, float]]:
-    try:
-        name, pair = text.split("=")
-        a, b = map(_positive, pair.split(","))
-    except (ValueError, argparse.ArgumentTypeError):
-        raise argparse.ArgumentTypeError(
-            f"give a parameter and two numbers above 0, like beta1=2,10, not {text!r}"
-        ) from None
-    return name.strip(), (a, b)
 
 
 def _density(parser: argparse.ArgumentParser) -> None:
@@ -205,7 +180,7 @@ def _density(parser: argparse.ArgumentParser) -> None:
 
     group = parser.add_argument_group("estimation (default: from the data)")
     add = group.add_mutually_exclusive_group().add_argument
-    add("--terms", type=_at_least(1), metavar="N", help="the most terms wanted")
+    add("--terms", type=at_least(1), metavar="N", help="the most terms wanted")
     add("--penalty", type=float, metavar="W", help="that of the lasso")
     add = group.add_argument
     add("--bandwidth", type=float, metavar="H", help="that of the Parzen density")
@@ -219,32 +194,26 @@ def _density(parser: argparse.ArgumentParser) -> None:
     )
 
     add = parser.add_argument_group("stream").add_argument
-    add("--window", type=_window, metavar="N|growing", help="follow the latest N times, or all")
+    add("--window", type=window, metavar="N|growing", help="follow the latest N times, or all")
     add("--checkpoint", type=Path, metavar="PATH", help="save the stream here, and resume from it")
     _output(parser, "result.json, tables and plots")
-
-
-def _window(text: str) -> int | str:
-    if text != "growing" and not text.isdecimal():
-        raise argparse.ArgumentTypeError(f"give a whole number or 'growing', not {text!r}")
-    return text if text == "growing" else int(text)
 
 
 def _study(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("result", metavar="RESULT", help="a result.json, whose fit is the truth")
     add = parser.add_argument_group("simulation").add_argument
     add("--group", metavar="NAME", help="use this group's fit")
-    add("-k", type=_at_least(1), metavar="N", help="use the fit with this many components")
+    add("-k", type=at_least(1), metavar="N", help="use the fit with this many components")
     add(
         "--sizes",
-        type=_sample_sizes,
+        type=sample_sizes,
         required=True,
         metavar="N,N",
         help="observations in a data set, like 500,1000",
     )
     add(
         "--replicates",
-        type=_at_least(1),
+        type=at_least(1),
         default=1000,
         metavar="R",
         help="data sets of each size (default: 1000)",
@@ -259,27 +228,18 @@ def _study(parser: argparse.ArgumentParser) -> None:
         action="append",
         help="(default: likelihood); may be repeated",
     )
-    add("--starts", type=_at_least(1), metavar="N", help="for each replicate (default: 128)")
+    add("--starts", type=at_least(1), metavar="N", help="for each replicate (default: 128)")
 
     add = parser.add_argument_group("running").add_argument
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler's (default: run on this machine)")
     add(
         "--block",
-        type=_at_least(1),
+        type=at_least(1),
         metavar="N",
         help="replicates a file (default: 32; 256 on a GPU)",
     )
     _seed(parser)
     _output(parser, "every replicate and the summaries; a study resumes there", required=True)
-
-
-def _sample_sizes(text: str) -> list[int]:
-    try:
-        return [_at_least(2)(part.strip()) for part in text.split(",")]
-    except argparse.ArgumentTypeError:
-        raise argparse.ArgumentTypeError(
-            f"give whole numbers from 2 with commas between them, like 500,1000, not {text!r}"
-        ) from None
 
 
 def _file(parser: argparse.ArgumentParser) -> None:
@@ -293,7 +253,7 @@ def _reading(parser: argparse.ArgumentParser) -> None:
     add("--drop-missing", action="store_true", help="leave out rows with a missing or bad value")
     add(
         "--missing",
-        type=_code,
+        type=code,
         action="append",
         metavar="CODE",
         help="a number that means missing, or none to trust every number; may be repeated",
@@ -301,13 +261,6 @@ def _reading(parser: argparse.ArgumentParser) -> None:
     add("--decimal", choices=("point", "comma"), help="the decimal mark")
     add("--dates", choices=("day-first", "month-first"), help="for dates like 01/02/2024")
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
-
-
-def _code(text: str) -> float | None:
-    try:
-        return None if text.lower() == "none" else float(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"give a number or none, not {text!r}") from None
 
 
 def _values(add: Callable[..., argparse.Action]) -> None:
@@ -331,7 +284,7 @@ def _label(add: Callable[..., argparse.Action]) -> None:
 
 
 def _seed(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--seed", type=_at_least(0), default=0, metavar="N", help="(default: 0)")
+    parser.add_argument("--seed", type=at_least(0), default=0, metavar="N", help="(default: 0)")
 
 
 def _output(
@@ -347,27 +300,3 @@ def _output(
         metavar="DIR",
         help=f"a folder for {files}",
     )
-
-
-def _sizes(text: str) -> int | range:
-    first, dots, last = text.partition("..")
-    if not dots:
-        return _at_least(1)(text)
-    if not (first.isdecimal() and last.isdecimal() and 1 <= int(first) <= int(last)):
-        raise argparse.ArgumentTypeError(
-            f"give a rising range of whole numbers from 1, like 1..6, not {text!r}"
-        )
-    if int(last) - int(first) >= _MOST_SIZES:
-        raise argparse.ArgumentTypeError(f"give at most {_MOST_SIZES} sizes, not {text!r}")
-    return range(int(first), int(last) + 1)
-
-
-def _at_least(least: int) -> Callable[[str], int]:
-    def convert(text: str) -> int:
-        if not text.isdecimal() or not least <= int(text) < 2**32:
-            raise argparse.ArgumentTypeError(
-                f"give a whole number from {least} to {2**32 - 1}, not {text!r}"
-            )
-        return int(text)
-
-    return convert

@@ -6,7 +6,6 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-import equinox as eqx
 import jax
 import numpy as np
 
@@ -100,19 +99,27 @@ class Kernel:
             self._compiled = self._compiled or self._compile(arrays)
         return self._compiled
 
-    def __call__(self, arrays: list[Any]) -> Any:
-        outputs = self.compiled(arrays)(*arrays)
-        return _joined(*self._result, outputs)
+    def __call__(self, arrays: list[Any], *, to_host: bool) -> Any:
+        outputs = (self._compiled or self.compiled(arrays))(*arrays)
+        return _joined(*self._result, [*map(np.asarray, outputs)] if to_host else outputs)
+
+
+@functools.cache
+def _is_array(kind: type) -> bool:
+    """By type, since asking JAX about each leaf takes a tenth of a stream's update."""
+    return issubclass(kind, np.ndarray | np.generic | jax.Array | jax.core.Tracer)
 
 
 def _split(tree: Any) -> tuple[list[Any], Any, tuple]:
     """The arrays, the structure, and the other leaves with None in place of the arrays."""
     leaves, structure = jax.tree.flatten(tree)
-    arrays = [leaf for leaf in leaves if eqx.is_array(leaf)]
-    return arrays, structure, tuple(None if eqx.is_array(leaf) else leaf for leaf in leaves)
+    static = tuple([None if _is_array(type(leaf)) else leaf for leaf in leaves])
+    return [leaf for leaf, s in zip(leaves, static, strict=True) if s is None], structure, static
 
 
 def _joined(structure: Any, static: tuple, arrays: Any) -> Any:
+    if len(arrays) == len(static):
+        return jax.tree.unflatten(structure, arrays)
     remaining = iter(arrays)
     return jax.tree.unflatten(structure, [next(remaining) if s is None else s for s in static])
 

@@ -110,22 +110,24 @@ class Runner(Executor):
         if self.parallel and not found.ready and _cores() > 1:
             _compilers().submit(compile_it)  # an error is raised again by the call itself
 
-    def keep(self, kernel: Callable[..., Any], *args: Any) -> Any:
-        """Like `call`, but the result stays on the device, for other kernels to read."""
+    def _run(self, kernel: Callable[..., Any], args: tuple, to_host: bool) -> Any:
         with self._settings():
             found, arrays = kernels.find(kernel, *args)
-            return found(arrays)
+            return found(arrays, to_host=to_host)
+
+    def keep(self, kernel: Callable[..., Any], *args: Any) -> Any:
+        """Like `call`, but the result stays on the device, for other kernels to read."""
+        return self._run(kernel, args, False)
 
     def call(self, kernel: Callable[..., Any], *args: Any) -> Any:
-        return _on_arrays(np.asarray, self.keep(kernel, *args))
+        return self._run(kernel, args, True)
 
-    def placed(self, tree: Any, device: Any = None) -> Any:
-        """A copy on a device, for arguments that many calls share."""
+    def placed(self, tree: Any, device: Any = None, least: int = 0) -> Any:
+        """A copy on a device, for arguments that many calls share. Arrays under `least` stay."""
 
         def put(leaf: Any) -> Any:
             leaf = leaf if self.double else np.asarray(leaf)
-            cheap = device is None and not self.wide and leaf.size < _WORTH_PLACING
-            return leaf if cheap else jax.device_put(leaf, device)
+            return leaf if leaf.size < least else jax.device_put(leaf, device)
 
         with jax.enable_x64(self.double):
             return _on_arrays(put, tree)
@@ -139,7 +141,10 @@ class Runner(Executor):
         label: str,
     ) -> Iterator[Any]:
         devices = jax.local_devices()[: count if self.parallel else 1]
-        copies = [self.placed(shared, d if len(devices) > 1 else None) for d in devices]
+        if len(devices) > 1:
+            copies = [self.placed(shared, device) for device in devices]
+        else:
+            copies = [self.placed(shared, least=0 if self.wide else _WORTH_PLACING)]
 
         def result(index: int) -> Any:
             return self.call(kernel, item(index), *copies[index % len(copies)])

@@ -57,7 +57,13 @@ class SparseDensity:
 
     @classmethod
     def of(
-        cls, estimate: Estimate, plan: Plan, settings: Settings, parzen: np.ndarray, n: int
+        cls,
+        estimate: Estimate,
+        plan: Plan,
+        settings: Settings,
+        parzen: np.ndarray,
+        n: int,
+        alarm: bool | None = None,
     ) -> "SparseDensity":
         """`settings` are the plan's explicit ones."""
         layout, step = plan.layout, plan.settings.step
@@ -88,7 +94,14 @@ class SparseDensity:
             notices.append(Notice("large-filler", message))
         probabilities = np.array(estimate.probabilities)
         return cls(
-            n, tuple(terms), float(estimate.filler), probabilities, parzen, settings, tuple(notices)
+            n,
+            tuple(terms),
+            float(estimate.filler),
+            probabilities,
+            parzen,
+            settings,
+            tuple(notices),
+            alarm,
         )
 
     def __repr__(self) -> str:

@@ -146,6 +146,8 @@ class Plan:
 
 
 def checked_times(given: Any) -> Float[np.ndarray, " n"]:
+    if isinstance(given, float) and 0 <= given < math.inf:  # a stream's usual input
+        return np.array([given])
     if getattr(getattr(given, "dtype", None), "kind", None) in ("m", "M"):
         raise InputError(
             "Travel times must be plain numbers. Divide durations by a unit, such as "

@@ -120,9 +120,10 @@ class DensityStream:
             vars(self).update(before)
             raise
         assert self.density is not None
-        self.density = dataclasses.replace(
-            self.density, warnings=(*notices, *self.density.warnings)
-        )
+        if notices:
+            self.density = dataclasses.replace(
+                self.density, warnings=(*notices, *self.density.warnings)
+            )
         announce(self.density.warnings)
         return self.density
 
@@ -194,8 +195,7 @@ class DensityStream:
             if not len(times):
                 break
         masses, n = self.state.parzen / self.state.parzen.sum(), len(self.state.window) or self.seen
-        density = SparseDensity.of(estimate, self._plan, self._explicit, masses, n)
-        self.density = dataclasses.replace(density, alarm=alarm)
+        self.density = SparseDensity.of(estimate, self._plan, self._explicit, masses, n, alarm)
         return notices
 
     def _advanced(self, times: Float[np.ndarray, " n"]) -> Estimate:

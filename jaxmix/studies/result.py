@@ -125,7 +125,7 @@ class Study:
                 f"{damaged[0]} is truncated or altered. Run the same study again, to redo it."
             )
         with restoring(path, "study"):
-            study = cls.of(blocks.values(), manifest["layout"], manifest["replicates"])
+            study = cls.of(blocks.values(), manifest["layout"], int(manifest["replicates"]))
             cells = len(manifest["layout"]) * len(manifest["identity"]["sizes"])
             wanted = int(manifest["replicates"]) * cells
         message = (
