@@ -17,6 +17,10 @@ def reading_of(args: Namespace) -> Reading:
 
 def open_table(path: str, wanted: Iterable[str | None], args: Namespace) -> Table:
     table = read_table(path, [name for name in wanted if name], reading_of(args))
+    if table.origin.encoding_guessed:
+        console.note(
+            f"jaxmix: {table.source} is not UTF-8, so its letters were read as Windows-1252."
+        )
     gaps = int(table.lines[-1] - table.lines[0]) + 1 - len(table.lines)
     if len(table.names) == 1 and gaps > len(table.dropped):  # These may have been missing values.
         console.note(f"jaxmix: {table.source}: skipped {gaps - len(table.dropped):,} empty rows.")

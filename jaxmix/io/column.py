@@ -44,6 +44,7 @@ class Origin:
     separator: str | None = None
     reading: Reading = Reading()
     frame: Any = None
+    encoding_guessed: bool = False
     decided: dict[tuple[str, str], Any] = dataclasses.field(default_factory=dict)
 
     @functools.cached_property
@@ -142,17 +143,17 @@ class Column:
             return (*proven, "point")[0]
         row = int(found["either"].argmax())
         comma, all_marked = "," in self.cell(row), not self.text.str.fullmatch(r"[-+]?\d+").any()
-        if origin.marks == {"point"} and (not comma or origin.separator == ","):
-            return "point"
-        if origin.marks == {"comma"} and comma and (all_marked or origin.separator != ","):
-            return "comma"
         # Fixed decimals are written on every number, and groups of thousands only on large ones.
-        if not origin.marks and (
-            origin.separator == "," and not all_marked
-            if comma
-            else all_marked or origin.separator != ";"
-        ):
-            return "point"
+        if origin.marks == {"point"}:
+            clear = not comma or not all_marked or origin.separator == ","
+        elif origin.marks == {"comma"}:
+            clear = (all_marked or origin.separator != ",") if comma else not all_marked
+        elif comma:
+            clear = not origin.marks and origin.separator == "," and not all_marked
+        else:
+            clear = not origin.marks and (all_marked or origin.separator != ";")
+        if clear:
+            return min(origin.marks, default="point")
         raise self.error(
             row,
             f"{self.cell(row)!r} may have a decimal mark, or a mark between thousands. Say what "

@@ -65,8 +65,9 @@ def narrow_text(content: bytes) -> str:
         return content.removeprefix(codecs.BOM_UTF8).decode("cp1252", "backslashreplace")
 
 
-def plain_text(content: bytes, source: str) -> bytes:
-    """As UTF-8 with no byte-order mark, in which a line feed ends each line."""
+def plain_text(content: bytes, source: str) -> tuple[bytes, bool]:
+    """As plain UTF-8 with a line feed at each line's end, and whether the encoding was a guess."""
+    guessed = False
     if encoding := wide_encoding(content):
         try:
             content = content.decode(encoding).encode()
@@ -75,7 +76,8 @@ def plain_text(content: bytes, source: str) -> bytes:
                 f"{source} is damaged or truncated {encoding.upper()}. Save it again."
             ) from error
     elif not content.isascii():
-        content = narrow_text(content).encode()
+        before, content = content, narrow_text(content).encode()
+        guessed = not before.endswith(content)
     if b"\0" in content:
         raise InputError(
             f"{source} is not text, or a kind of table that jaxmix reads. Save it as CSV, xlsx, "
@@ -83,4 +85,4 @@ def plain_text(content: bytes, source: str) -> bytes:
         )
     if b"\r" in content:  # Python on Windows may write two before a line feed.
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return content.rstrip(b"\n\x1a ")
+    return content.rstrip(b"\n\x1a "), guessed

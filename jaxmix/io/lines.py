@@ -12,6 +12,7 @@ import threading
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 import pandas as pd
 
@@ -152,7 +153,7 @@ class TimeReader:
         cells = [cell.strip() for cell in _cells(line, self._separator)]
         if not len(trimmed(cells)) <= len(self._names) <= len(cells):
             raise InputError(f"the header has {len(self._names)} cells, and this has {len(cells)}.")
-        group = None if self._group is None else cells[self._group]
+        group = None if self._group is None else normalize("NFC", cells[self._group])
         text, column = cells[self._time], self._names[self._time]
         if group == "":
             raise InputError("the group is missing.")

@@ -15,7 +15,7 @@ from jaxmix.errors import InputError, Notice
 from jaxmix.io.binary import read_binary
 from jaxmix.io.column import BadRows, Column, Origin, Reading
 from jaxmix.io.content import content_of, kind_of, plain_text, source_name
-from jaxmix.io.delimited import Cells, read_delimited
+from jaxmix.io.delimited import read_delimited
 from jaxmix.io.files import StrPath
 from jaxmix.io.header import plain_name
 
@@ -116,7 +116,8 @@ class Table:
         def labels(table: Table) -> pd.Series:
             column = table.column(name)
             column.reject((column.text == "").to_numpy(), "names no group.", droppable=True)
-            return column.text
+            codes, names = pd.factorize(column.text)  # An accent may be stored in two ways.
+            return pd.Series(names.str.normalize("NFC")[codes], column.cells.index)
 
         table, found = self.cleaned(labels)
         return {
@@ -175,9 +176,10 @@ def _refuse_totals(table: Table) -> None:
 
 
 def table_of(content: bytes, source: str, wanted: Collection[str], reading: Reading) -> Table:
-    cells: Cells
+    guessed = False
     if (kind := kind_of(content)) == "text":
-        cells = read_delimited(plain_text(content, source), source, wanted, reading.decimal)
+        text, guessed = plain_text(content, source)
+        cells = read_delimited(text, source, wanted, reading.decimal)
     else:
         cells = read_binary(kind, content, source, wanted, reading.sheet)
     frame, empty = cells.frame, _empty_rows(cells.frame)
@@ -187,7 +189,7 @@ def table_of(content: bytes, source: str, wanted: Collection[str], reading: Read
     names = [name.strip() for name in cells.names or map(str, range(1, frame.shape[1] + 1))]
     if cells.names is None and len(names) == 1 and wanted:  # Any name will do for the only column.
         names = [next(iter(wanted))]
-    origin = Origin(source, cells.unit, cells.separator, reading, frame)
+    origin = Origin(source, cells.unit, cells.separator, reading, frame, guessed)
     return Table(frame, tuple(names), origin, cells.names is not None).cleaned(_refuse_totals)[0]
 
 

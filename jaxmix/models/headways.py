@@ -48,8 +48,11 @@ class HeadwayModel(Model):
     title: eqx.AbstractClassVar[str]
     last: eqx.AbstractClassVar[str]
     shifts_both: ClassVar[bool] = False
-    degeneracy: Degeneracy = eqx.field(default_factory=Degeneracy, kw_only=True)
-    background: bool = eqx.field(static=True, default=False, kw_only=True)
+    degeneracy: Degeneracy
+    background: bool = eqx.field(static=True)
+
+    def __init__(self, *, degeneracy: Degeneracy | None = None) -> None:
+        self.degeneracy, self.background = degeneracy or Degeneracy(), False
 
     @property
     def name(self) -> str:

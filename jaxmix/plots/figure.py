@@ -36,7 +36,6 @@ def plot(
     fit: "Fit | Selection | Posterior | Diagnosis | Study | Densities",
     data: Any = None,
     *,
-    times: Any = None,
     x: Any = None,
     weights: Any = None,
     units: Mapping[str, str] | None = None,
@@ -52,8 +51,7 @@ def plot(
             `Diagnosis`, which takes only `kind` and `title`. Or a `Study`, which takes only
             `title`, for each parameter's RMSE and coverage against the size.
         data: Values or `Binned`, as given to `fit`; angles are radians. Counts in time are drawn
-            as a rate over the intervals that were observed.
-        times: Another name for the data of a sparse density.
+            as a rate over the intervals that were observed. For a sparse density, its times.
         x: A regression's covariates, with a row for each row of the data. For a list of
             densities, the number of the observation at which each was taken.
         weights: The frequency of each row.
@@ -75,24 +73,22 @@ def plot(
         The figure; `savefig` writes it.
     """
     if _is_study(fit):
-        if any(given is not None for given in (data, times, x, weights, units, kind, ax)):
+        if any(given is not None for given in (data, x, weights, units, kind, ax)):
             raise InputError("A study has one plot, of several panels. Give only title.")
         return study_figure(fit, title)
     if isinstance(fit, Posterior | Diagnosis):
-        if any(given is not None for given in (data, times, x, weights, units, ax)):
+        if any(given is not None for given in (data, x, weights, units, ax)):
             raise InputError(
                 "A posterior or a diagnosis holds its own data, and its plots have several panels. "
                 "Give only kind and title."
             )
         return draws_figure(fit, kind, title)
-    if times is not None and (data is not None or not isinstance(fit, SparseDensity)):
-        raise InputError("times are the data of one sparse density. Give them once, or as data.")
     if travel_times.is_sparse(fit):
         if weights is not None or units or kind:
             raise InputError(
                 "A sparse density's plot has no weights, units or kind. Leave them out."
             )
-        return _sparse_figure(fit, data if times is None else times, x, ax, title)
+        return _sparse_figure(fit, data, x, ax, title)
     if not isinstance(fit, Fit | Selection):
         raise InputError(
             "plot takes a fit or a selection first, or a posterior, a diagnosis, a study, a sparse "

@@ -47,6 +47,7 @@ VARIANTS = {
     },
     **{repr(end): CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\r\r\n")},
     **{repr(sep): FRAME.to_csv(index=False, sep=sep) for sep in ";\t| "},
+    "accents apart": CLEAN.replace("ü", "u\u0308"),
     "padded": CLEAN.replace(",", " , "),
     "aligned": CLEAN.replace(",", "    "),
     "all quoted": FRAME.to_csv(index=False, quoting=1),
@@ -136,6 +137,7 @@ def test_one_number_a_line(saved, content):
 def test_thousands_are_judged_on_the_whole_file_or_by_the_user(table_of):
     assert table_of("g,x", 'a,"1,234"', "b,987").groups("g")["a"].column("x").numbers() == [1234]
     assert table_of("g;x", "a;1,234", "b;0,5").groups("g")["a"].column("x").numbers() == [1.234]
+    assert table_of("x;y", "1.234;0,5", "987;1,25").column("x").numbers().tolist() == [1234, 987]
     for mark, value in (("point", 1234), ("comma", 1.234)):
         assert table_of("g;x", "a;1,234", decimal=mark).column("x").numbers() == [value]
 

@@ -14,7 +14,7 @@ def density():
 
 
 def test_the_terms_add_up_to_the_fit_less_its_filler(density):
-    (ax,) = jm.plot(density, times=TIMES).axes
+    (ax,) = jm.plot(density, TIMES).axes
     fit, _, *terms, late = ax.lines
     rest = (fit.get_ydata() - sum(term.get_ydata() for term in terms)) * density.settings.step
     assert np.abs(rest).sum() == pytest.approx(density.filler, abs=1e-6)
