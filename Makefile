@@ -1,15 +1,15 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-all lint bench
+.PHONY: demo test test-all lint docs bench
 
 demo: .venv/installed
 	$(BIN)/jaxmix demo
 
-test: lint
+test: lint docs
 	$(BIN)/pytest -n 2 -m "not slow"
 
-test-all: lint
+test-all: lint docs
 	$(BIN)/pytest -n 2
 
 lint: .venv/installed-dev
@@ -17,6 +17,9 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy jaxmix
 	$(BIN)/lint-imports
+
+docs: .venv/installed-dev
+	$(BIN)/mkdocs build --strict
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks

@@ -1,25 +1,107 @@
-"""The Python blocks of the manual run, in order, and give what their page leads one to expect."""
+"""The manual's examples run, in order, and give what their page leads one to expect.
 
+Every Python block runs, and every `jaxmix` command. There are two exceptions, which are only
+parsed: a block under a `not run` comment, and a command in `ONLY_PARSED`.
+"""
+
+import contextlib
+import io
 import re
+import shlex
+import subprocess
+import sys
 from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from numpyro.infer.util import log_density
 from scipy import stats
 
+import jaxmix as jm
+from jaxmix.cli import main
+from jaxmix.cli.arguments import build_parser
+from jaxmix.limits import LIMITS
 from jaxmix.models import catalogue
 from jaxmix.runtime import kernels
+from tests import samples
 
-DOCS = Path(__file__).parents[1] / "docs"
+ROOT = Path(__file__).parents[1]
+PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+BLOCK = re.compile(r"^(<!-- not run: [^\n]+ -->\n)?```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+
+# Each of these would cost a compilation of its own, so it only meets the real parser.
+ONLY_PARSED = re.compile(r"--criterion cv|--resolution|--model gaussian|--data ")
+
+# Other tests compile these with optimisation, and the cache is shared. The rest go without.
+OPTIMISED_PAGES = {"circular-regression.md", "headways.md", "studies.md", "travel-times.md"}
+OPTIMISED_COMMANDS = re.compile(r"jaxmix (posterior|density|study)|--linear")
+COMPILED_BY_THE_EXAMPLE = re.compile(r"jax\.jit|MCMC")
+
+
+def near_the_truth(fit, truth):
+    assert fit.converged
+    assert not fit.degenerate
+    for name, value in truth.items():
+        assert (abs(fit.params[name] - value) < 5 * fit.standard_errors[name]).all(), name
+
+
+def check_readme(page):
+    near_the_truth(page["fit"], page["truth"])
+    assert_array_equal(jm.load("fit.json").params["mu"], page["fit"].params["mu"])
+    assert Path("fit.png").read_bytes().startswith(b"\x89PNG")
+
+
+def check_kato_jones(page):
+    near_the_truth(page["fit"], page["table_4"])
+    assert_allclose(page["by_moments"].params["mu"], page["table_4"]["mu"], atol=0.2)
+
+
+def check_curve(page):
+    assert (page["fit"].model.components, page["fit"].model.degree) == (4, 2)
+    assert set(page["labels"]) == {0, 1, 2, 3}
+
+
+def check_travel_times(page):
+    assert_allclose(page["density"].planning_time, np.quantile(page["times"], 0.95), rtol=0.03)
+    assert set(np.argsort(page["found"].weights)[-2:]) == {3, 7}
+
+
+def check_headways(page):
+    for name, value in page["truth"].items():
+        draws = page["post"].draws[name]
+        assert abs(draws.mean() - value) < 4 * draws.std()
+        assert abs(page["gibbs"].get_samples()[name].mean() - draws.mean()) < draws.std()
+
+
+def check_uncertainty(page):
+    assert_allclose(page["boot"].standard_errors["mu"], page["fit"].standard_errors["mu"], rtol=0.4)
+
+
+def check_model_choice(page):
+    assert page["choice"].best.model.components == 2
+    assert page["test"].p_value == pytest.approx(0.05)
+
+
+def check_search(page):
+    assert_allclose(page["means"], page["samples"][:, :24].mean(1), atol=0.01)
+    assert_allclose(page["slopes"], np.tile(np.arange(64) < 24, (4, 1)) / 24, atol=0.01)
+
+
+def check_mixtures(page):
+    assert_array_equal(page["labels"], np.repeat([0, 1], [80, 40]))
+
+
+def check_studies(page):
+    assert len(jm.load("runs/study").table) == len(page["study"].table) == 32
 
 
 def check_own_family(page):
     fit, times = page["fit"], page["times"]
     assert not fit.warnings
-    for name, value in page["truth"].items():
-        assert (abs(fit.params[name] - value) < 5 * fit.standard_errors[name]).all()
+    near_the_truth(fit, page["truth"])
+    for name in page["truth"]:
         assert_array_equal(page["again"].params[name], fit.params[name])
     mean, shape, weights = (fit.params[name] for name in ("mean", "shape", "weights"))
     exact = np.log(stats.invgauss.pdf(times[:, None], mean / shape, scale=shape) @ weights)
@@ -29,17 +111,103 @@ def check_own_family(page):
     assert np.isfinite(log_density(page["directions"], (times,), {}, {"mu": 1.0, "rho": 0.5})[0])
 
 
-PAGES = {"own-family.md": check_own_family}
+CHECKS = {
+    "README.md": check_readme,
+    "circular-regression.md": lambda page: near_the_truth(page["fit"], page["truth"]),
+    "directed-clustering.md": check_curve,
+    "headways.md": check_headways,
+    "kato-jones.md": check_kato_jones,
+    "mixtures.md": check_mixtures,
+    "model-choice.md": check_model_choice,
+    "own-family.md": check_own_family,
+    "search.md": check_search,
+    "studies.md": check_studies,
+    "travel-times.md": check_travel_times,
+    "uncertainty.md": check_uncertainty,
+}
 
 
-@pytest.mark.parametrize("name", PAGES)
-def test_page(name, tmp_path, monkeypatch):
+def text_of(name):
+    return PAGES[name].read_text(encoding="utf-8")
+
+
+@contextlib.contextmanager
+def compiling(optimised, by_the_example=False):
+    before = jax.config.read("jax_disable_most_optimizations")
+    jax.config.update("jax_disable_most_optimizations", before or by_the_example)
+    try:
+        with pytest.MonkeyPatch.context() as patch:
+            if not optimised:
+                options = kernels._CPU_OPTIONS | {"xla_backend_optimization_level": 0}
+                patch.setattr(kernels, "_CPU_OPTIONS", options)
+            yield
+    finally:
+        jax.config.update("jax_disable_most_optimizations", before)
+
+
+def commands(script):
+    """Each `jaxmix` command, with the file that is redirected or piped into it."""
+    for line in script.replace("\\\n", " ").splitlines():
+        words = shlex.split(line, comments=True)
+        if "jaxmix" in words:
+            start = words.index("jaxmix")
+            if "<" in words:
+                yield words[start:-2], words[-1]
+            else:
+                yield words[start:], words[start - 2] if start else None
+
+
+def run_script(script, skipped, monkeypatch, capsys):
+    subprocess.run(["bash", "-n"], input=script.encode(), check=True)
+    for words, source in commands(script):
+        line = " ".join(words)
+        build_parser().parse_args(words[1:])
+        if skipped or ONLY_PARSED.search(line):
+            continue
+        content = Path(source).read_bytes() if source else b""
+        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(content)))
+        capsys.readouterr()
+        with compiling(OPTIMISED_COMMANDS.search(line)):
+            status = main(words[1:])
+        printed = capsys.readouterr()
+        assert status == 0, f"{line}\n{printed.err}"
+        assert printed.out, line
+
+
+@pytest.mark.parametrize("name", [name for name in PAGES if BLOCK.search(text_of(name))])
+def test_page(name, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(catalogue, "_registered", {})
-    options = kernels._CPU_OPTIONS | {"xla_backend_optimization_level": 0}
-    monkeypatch.setattr(kernels, "_CPU_OPTIONS", options)
-    text, page = (DOCS / name).read_text(encoding="utf-8"), {"__name__": "manual"}
-    for block in re.finditer(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
-        lines_before = "\n" * text.count("\n", 0, block.start(1))
-        exec(compile(lines_before + block[1], DOCS / name, "exec"), page)
-    PAGES[name](page)
+    samples.write(tmp_path)
+    text, page = text_of(name), {"__name__": "manual"}
+    for block in BLOCK.finditer(text):
+        skipped, language, source = block.groups()
+        assert language in ("python", "sh"), "a block in another language would go untested"
+        if language == "sh":
+            run_script(source, skipped, monkeypatch, capsys)
+            continue
+        code = compile("\n" * text.count("\n", 0, block.start(3)) + source, PAGES[name], "exec")
+        if not skipped:
+            with compiling(name in OPTIMISED_PAGES, bool(COMPILED_BY_THE_EXAMPLE.search(source))):
+                exec(code, page)
+    if name in CHECKS:
+        CHECKS[name](page)
+
+
+def test_the_manual_names_only_what_is_public():
+    for name in PAGES:
+        named = set(re.findall(r"\bjm\.(\w+)", text_of(name))) - {"NAME", "YourFamily"}
+        assert named <= set(jm.__all__), name
+
+
+def test_the_reference_has_every_public_name():
+    from docs.hooks import on_page_markdown
+
+    listed = re.findall(r"^::: .*\.(\w+)$", on_page_markdown(text_of("api.md")), re.MULTILINE)
+    results = "Bootstrap Correlations Diagnosis Ranking RatioTest Selection Solution"
+    assert sorted(listed) == sorted([*jm.__all__, *results.split()])
+
+
+def test_the_stated_limits_are_the_real_ones():
+    stated = re.findall(r"^\| `JAXMIX_MAX_(\w+)` \| ([\d,]+)", text_of("input.md"), re.MULTILINE)
+    assert {kind.lower(): int(most.replace(",", "")) for kind, most in stated} == LIMITS
