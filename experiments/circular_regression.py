@@ -161,21 +161,6 @@ def clustering(report: Report, study: jm.Study) -> None:
     report.table("table_3", "Table 3. Classification error and adjusted Rand index", table)
 
 
-def random_starts(report: Report, study: jm.Study) -> None:
-    """The first replicates of the smallest size again, with no start at the truth."""
-    estimators = {f"{starts} starts": jm.Estimator(starts=starts) for starts in (32, 256)}
-    folder = report.out / "random-starts"
-    again = jm.study(TRUTHS, SIZES[0], 64, estimators=estimators, out=folder)
-    both = again.table.merge(study.table, on=["case", "size", "replicate"], suffixes=("", "_main"))
-    both["gain"] = both["log_likelihood"] - both["log_likelihood_main"]
-    table = both.groupby(["case", "estimator"], sort=False)["gain"].agg(
-        replicates="size",
-        higher=lambda gain: (gain > 0.01).sum(),
-        lower=lambda gain: (gain < -0.01).sum(),
-    )
-    report.table("random_starts", "Log-likelihoods from random starts, against the study's", table)
-
-
 def simulation(report: Report) -> None:
     if report.quick:
         first = {"scenario 1": TRUTHS["scenario 1"]}
@@ -184,8 +169,6 @@ def simulation(report: Report) -> None:
         study = jm.study(TRUTHS, SIZES, 1000, estimators=ESTIMATOR, out=report.out / "study")
     estimation(report, study)
     clustering(report, study)
-    if not report.quick:
-        random_starts(report, study)
 
 
 def wind(report: Report, data: pd.DataFrame) -> None:

@@ -212,6 +212,9 @@ def four_components(report: Report) -> None:
     weights = pi * gamma * 2 * (1 - rho * np.cos(lam)) / (1 - rho**2)
     truth = {"mu": mu, "rho": rho, "lambda": lam, "weights": [*weights, 1 - weights.sum()]}
     theta = jm.simulate(jm.Mixture(jm.KatoJones(), 4), truth, PASSAGES)
+    # Spare components converge slowly. Rounding to the minute leaves 1,440 distinct rows to refit.
+    minute = 2 * np.pi / 1440
+    theta = (np.floor(theta / minute) + 0.5) * minute
     models = {jm.Mixture(jm.KatoJones(), k): score for k, score in TABLE_9.items()}
     fit = cross_validated(report, 9, models, theta)[list(TABLE_9).index(4)]
     report.table("table_10", "Table 10. Four components, in form (3)", estimates(fit, TABLE_10))

@@ -159,7 +159,7 @@ def test_search_options_reach_the_engine(jaxmix, wind):
 @pytest.mark.parametrize(
     ("command", "message"),
     [
-        (WIND.replace("direction", "Direction"), "no column 'Direction'. Did you mean 'direction'"),
+        (WIND.replace("direction", "drection"), "no column 'drection'. Did you mean 'direction'"),
         (WIND.replace("von-mises", "vonmises"), "von-mises"),
         (WIND.replace("wind.csv", "absent.csv"), "cannot read absent.csv"),
         (WIND.replace(" --unit degrees", ""), "Add --unit degrees"),

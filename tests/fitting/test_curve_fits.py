@@ -137,7 +137,7 @@ def test_bad_data_name_the_cause(data, cause):
 def test_bad_parameters_name_the_cause(fit):
     with pytest.raises(jm.InputError, match="centers are not the curve's points"):
         jm.simulate(fit.model, fit.params | {"centers": fit.params["centers"] + 5}, 10)
-    with pytest.raises(jm.InputError, match="whole number ≥ 2"):
+    with pytest.raises(jm.InputError, match="whole number of at least 2"):
         jm.LatentCurve(1)
 
 
