@@ -45,8 +45,8 @@ def post(headways):
     [(model, "metropolis") for model in BARTLETT]
     + [
         (GAMMA, "gibbs"),
-        (GAMMA, "gibbs-blocked"),
-        (SCHUHL, "gibbs-random-blocked"),
+        pytest.param(GAMMA, "gibbs-blocked", marks=pytest.mark.slow),
+        pytest.param(SCHUHL, "gibbs-random-blocked", marks=pytest.mark.slow),
         (HUNT, "gibbs-random"),
     ],
     ids=lambda value: getattr(value, "name", value),
@@ -63,7 +63,12 @@ def test_m1(data_dir):
 
 
 @pytest.mark.parametrize(
-    ("model", "sampler"), [(GAMMA, "metropolis"), (SCHUHL, "metropolis"), (SCHUHL, "gibbs")]
+    ("model", "sampler"),
+    [
+        (GAMMA, "metropolis"),
+        (SCHUHL, "metropolis"),
+        pytest.param(SCHUHL, "gibbs", marks=pytest.mark.slow),
+    ],
 )
 def test_whole_seconds_and_zeros_count_as_intervals(headways, model, sampler):
     rounded = headways.round()
@@ -73,10 +78,13 @@ def test_whole_seconds_and_zeros_count_as_intervals(headways, model, sampler):
     assert (post.predictive(3) % 1 == 0).all()
 
 
-def test_any_prior_can_be_replaced(headways):
+@pytest.mark.parametrize(
+    "sampler", ["metropolis", pytest.param("gibbs-blocked", marks=pytest.mark.slow)]
+)
+def test_any_prior_can_be_replaced(headways, sampler):
     ours = {"p": (4, 2), "beta2": dist.LogNormal(0.0, 0.5), "alpha2": dist.Uniform(0.0, 4.0)}
     theirs = {"p": stats.beta(4, 2), "beta2": stats.lognorm(0.5), "alpha2": stats.uniform(0, 4)}
-    post = jm.posterior(GAMMA, headways, priors=ours, sampler="gibbs-blocked")
+    post = jm.posterior(GAMMA, headways, priors=ours, sampler=sampler)
     oracle.assert_matches(post.draws, GAMMA.name, headways, priors=theirs)
     assert post.priors["beta2"] == "LogNormal(loc 0, scale 0.5)"
 
@@ -177,7 +185,7 @@ def test_kernels_lower_for_cuda(headways, monkeypatch):
         return run_chains(run, kernel, states, *shared, **options)
 
     monkeypatch.setattr(sampling, "run_chains", lowering)
-    for sampler in ("metropolis", "gibbs-blocked"):
+    for sampler in ("metropolis", "gibbs"):
         jm.posterior(GAMMA, headways, sampler=sampler, draws=10, thin=1)
     assert len(lowered) == 2
 
