@@ -23,5 +23,5 @@ def open_table(path: str, wanted: Iterable[str | None], args: Namespace) -> Tabl
         )
     gaps = int(table.lines[-1] - table.lines[0]) + 1 - len(table.lines)
     if len(table.names) == 1 and gaps > len(table.dropped):  # These may have been missing values.
-        console.note(f"jaxmix: {table.source}: skipped {gaps - len(table.dropped):,} empty rows.")
+        console.note(f"jaxmix: {table.source}: empty rows skipped: {gaps - len(table.dropped):,}.")
     return table

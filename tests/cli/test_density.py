@@ -36,7 +36,7 @@ def test_a_bad_group_is_reported_and_the_others_are_written(jaxmix):
     assert "holds a travel-time density" in jaxmix("predict out/result.json t.csv").err
 
 
-@pytest.mark.parametrize("cell", ["-1", "", "slow", "500"])
+@pytest.mark.parametrize("cell", ["-1", '""', "slow", "500"])
 def test_batch_names_a_bad_line(jaxmix, cell):
     write([30, cell, *TIMES])
     run = jaxmix(BATCH)
@@ -44,11 +44,18 @@ def test_batch_names_a_bad_line(jaxmix, cell):
     assert "t.csv, line 3, column 't'" in run.err
 
 
+def test_an_empty_row_in_a_single_column_is_skipped_aloud(jaxmix):
+    write([30, "", *TIMES])
+    run = jaxmix(BATCH)
+    assert run.status == 0
+    assert "empty rows skipped: 1" in run.err
+
+
 @pytest.mark.parametrize("place", [3, 30])
 def test_bad_lines_leave_a_stream_as_it_would_be_without_them(jaxmix, place):
     write(TIMES)
     clean = jaxmix(STREAM).objects
-    bad = ["slow", "", "-4", "1,2", "nan", "1e12"]
+    bad = ["slow", '""', "-4", "1,2", "nan", "1e12"]
     write([*TIMES[:place], *bad, *TIMES[place:]])
     run = jaxmix(STREAM)
     assert (run.status, len(clean)) == (0, 41)

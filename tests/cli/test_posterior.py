@@ -73,7 +73,7 @@ def test_a_short_run_says_so_and_its_files_agree(jaxmix, headways):
     ("cells", "options", "message"),
     [
         ([1, -2, 3], "", "line 3, column 'h': the headway is negative"),
-        ([1, "", 3], "", "line 3, column 'h': the value is missing"),
+        ([1, "NA", 3], "", "line 3, column 'h': 'NA' is not a finite number"),
         ([1, 2, 0], "", "--resolution"),
         ([1, 5, 4], "--passages", "line 4, column 'h': the passage time is before"),
         (["23:59:50", "23:59:58", "00:00:03"], "", "line 4, column 'h': '00:00:03' is before"),
