@@ -184,7 +184,7 @@ def posterior(
 
     >>> import jaxmix as jm
     >>> model = jm.GammaExponential()
-    >>> headways = jm.simulate(model, {"p": 0.6, "beta1": 0.2, "beta2": 2.0, "alpha2": 4.0}, 120)
+    >>> headways = jm.simulate(model, {"p": 0.6, "beta1": 0.2, "beta2": 2.0, "alpha2": 4.0}, 128)
     >>> jm.posterior(model, headways, priors=jm.Priors(flow=900)).draws["p"].shape
     (16, 1000)
     """

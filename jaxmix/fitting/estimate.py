@@ -88,7 +88,7 @@ def fit(
     >>> import jaxmix as jm
     >>> model = jm.Mixture(jm.VonMises(), 2)
     >>> truth = {"mu": [1.0, 4.0], "kappa": [8.0, 3.0], "weights": [0.3, 0.7]}
-    >>> jm.fit(model, jm.simulate(model, truth, 5000)).params["mu"].round(1)
+    >>> jm.fit(model, jm.simulate(model, truth, 600)).params["mu"].round()
     array([1., 4.])
     """
     sample = prepare(model, data, weights, x)

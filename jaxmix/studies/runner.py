@@ -93,7 +93,7 @@ def study(
     >>> import jaxmix as jm
     >>> params = {"mu": [1.0, 4.0], "kappa": [8.0, 3.0], "weights": [0.3, 0.7]}
     >>> truth = jm.Truth(jm.Mixture(jm.VonMises(), 2), params)
-    >>> jm.study(truth, sizes=[120], replicates=40).accuracy().shape
+    >>> jm.study(truth, [250], 40, estimators=jm.Estimator(starts=32)).accuracy().shape
     (6, 14)
     """
     replicates = whole_number(replicates, "replicates", 1)

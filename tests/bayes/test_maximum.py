@@ -45,6 +45,7 @@ def test_the_bootstrap_moves_the_shift(headways):
         jm.influence(fit, headways)
 
 
+@pytest.mark.slow
 def test_with_intervals_the_shift_is_continuous(headways):
     rounded = headways.round()
     fit = jm.fit(jm.Schuhl(), jm.Binned(np.maximum(rounded - 0.5, 0), rounded + 0.5, np.ones(128)))

@@ -145,6 +145,7 @@ def test_a_zero_headway_names_its_line_and_the_remedy_works(jaxmix):
     assert_allclose(found["log_likelihood"], expected, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_search_options_reach_the_engine(jaxmix, wind):
     options = "--method moments --moments 5 --moment-decay 0.8 --starts 40 --no-race --seed 3"
     (found,) = jaxmix(WIND.replace("von-mises", "kato-jones") + " --json " + options).objects

@@ -60,7 +60,7 @@ def test_a_fit_saved_from_python_needs_to_be_told_its_column_and_unit(jaxmix, wi
     Path("new.csv").write_text("time,hour\n04:00,4\n15:15,15.25\n")
     command = "predict fit.json new.csv --json"
 
-    assert "Give --column" in jaxmix(command).err
+    assert "Choose with --column" in jaxmix(command).err
     assert "add --unit" in jaxmix(command + " --column hour").err
     for options in (" --column time", " --column hour --unit hours"):
         assert jaxmix(command + options).objects[0]["labels"] == [0, 1]

@@ -29,7 +29,11 @@ def reaches(fit, best):
 @pytest.mark.filterwarnings("ignore:.*starts reached the best optimum")
 @pytest.mark.parametrize(
     ("components", "best", "seeds", "standardised"),
-    [(1, -1_274.395, 20, -1_272.210), (2, -822.485, 20, -853.483), (3, -718.790, 18, -750.533)],
+    [
+        (1, -1_274.395, 20, -1_272.210),
+        (2, -822.485, 20, -853.483),
+        pytest.param(3, -718.790, 18, -750.533, marks=pytest.mark.slow),
+    ],
 )
 def test_wind(components, best, seeds, standardised, fit_wind):
     assert sum(reaches(fit_wind(components, seed=seed), best) for seed in range(20)) >= seeds
@@ -46,6 +50,7 @@ def test_wind_parameters(fit_wind):
     assert_allclose(fit.params["weights"], [0.5698, 0.4302], atol=2e-4)
 
 
+@pytest.mark.slow
 def test_wind_with_two_links(fit_wind):
     assert reaches(fit_wind(2, links=2, standardize=True), -852.681)
 

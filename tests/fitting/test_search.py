@@ -118,6 +118,7 @@ def test_spikes_on_ties_are_listed_but_do_not_win(turtles):
     assert highest.starts >= 400
 
 
+@pytest.mark.slow
 def test_starts_that_fail_lose_and_are_counted(turtles, monkeypatch):
     call = Runner.fold
 

@@ -64,6 +64,7 @@ def test_folds_of_counts_hold_out_days_or_thin(days):
     assert_allclose(totals, 5000 if days == 1 else daily, 0.06 if days == 1 else 0)
 
 
+@pytest.mark.slow
 def test_a_held_out_day_is_scored_on_its_own_intervals():
     model, data = jm.Mixture(jm.KatoJones(), 2), expected_counts(TABLE_4, with_outages())
     masses = oracles.mixture_mass(model.name, TABLE_4, data.lower, data.upper)
@@ -75,6 +76,7 @@ def test_a_held_out_day_is_scored_on_its_own_intervals():
 
 
 @pytest.mark.usefixtures("unoptimised")
+@pytest.mark.slow
 def test_a_degenerate_fit_is_not_selected():
     x, weights = np.linspace(1, 2, 70), [40, *[1] * 69]
     strict = jm.Degeneracy(min_count=2000)

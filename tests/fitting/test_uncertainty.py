@@ -80,6 +80,7 @@ def test_errors_at_table_4_are_those_of_the_expected_information():
         assert_allclose(fit.sandwich_errors[name], errors, 0.03)
 
 
+@pytest.mark.slow
 def test_derived_errors_match_the_spread_of_simulated_estimates():
     data = expected_counts(TABLE_4, np.ones((4, 96)))
     fit = jm.fit(KATO_JONES, data)

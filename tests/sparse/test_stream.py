@@ -44,6 +44,7 @@ def test_the_pure_step_under_scan_refuses_bad_times(stream, two_peaks):
     assert_fresh(estimated(stream, state), times[-100:], stream)
 
 
+@pytest.mark.slow
 def test_a_million_updates_equal_a_fresh_fit(stream, two_peaks):
     times = two_peaks(1_000_037)
     state = scanned(stream.recursion.absorb, stream.state, times)

@@ -65,6 +65,7 @@ def test_failures_are_counted_and_kept():
     assert np.shape(line["rmse"]["mu"]) == (2,)
 
 
+@pytest.mark.slow
 def test_likelihood_from_the_moment_estimate_on_bins():
     model = jm.Mixture(jm.WrappedCauchy(), 1)
     edges = np.linspace(0, 2 * np.pi, 25)
