@@ -50,7 +50,9 @@ def test_a_study_is_written_and_then_extended(jaxmix, fit, monkeypatch):
     blocks = {file: file.stat().st_ino for file in Path("study/replicates").iterdir()}
 
     monkeypatch.setattr(progress, "_PATIENCE", 0)
-    monkeypatch.setattr(sys, "stderr", terminal := type("T", (io.StringIO,), {"isatty": bool})())
+    monkeypatch.setattr(
+        sys, "stderr", terminal := type("T", (io.StringIO,), {"isatty": lambda _: True})()
+    )
     (line,) = jaxmix(f"{STUDY} --seed 3 --replicates 16 --block 4 --json").objects
     assert " left" in terminal.getvalue()
     assert all(file.stat().st_ino == inode for file, inode in blocks.items())
