@@ -37,6 +37,7 @@ def chart(rows: Sequence[Row], machine: str) -> Figure:
     ax.set(xscale="log", ylim=(len(rows) - 0.5, -0.5), xlabel="The peer's time over ours")
     ax.axvline(1, color="#555555", linewidth=0.8)
     ax.grid(color="#E5E5E5")
+    ax.set_axisbelow(True)
     figure.legend(loc="outside lower right", ncols=4, frameon=False)
     figure.suptitle(machine, fontsize=9)
     return figure

@@ -2,7 +2,7 @@
 
 import sys
 
-from jaxmix.cli import main
+from jaxmix.cli import script
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(script())

@@ -1,5 +1,5 @@
 """The `jaxmix` command."""
 
-from jaxmix.cli.entry import main
+from jaxmix.cli.entry import main, script
 
-__all__ = ["main"]
+__all__ = ["main", "script"]

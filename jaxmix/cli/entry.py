@@ -1,5 +1,6 @@
 """Run a command, and turn what goes wrong into a message and an exit status."""
 
+import gc
 import importlib
 import os
 import sys
@@ -9,6 +10,14 @@ from collections.abc import Sequence
 from jaxmix.cli import console
 from jaxmix.cli.arguments import build_parser
 from jaxmix.errors import FitError, InputError, JaxmixWarning
+
+
+def script() -> int:
+    """`main` in a process of its own, whose garbage collector need not walk JAX again and again."""
+    gc.set_threshold(200_000)
+    status = main()
+    gc.freeze()
+    return status
 
 
 def main(argv: Sequence[str] | None = None) -> int:

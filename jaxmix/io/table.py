@@ -146,14 +146,21 @@ class Table:
             raise InputError(f"{place}: {error.problem}") from error
 
 
+def _matching(cells: pd.Series, pattern: str) -> Bool[np.ndarray, " n"]:
+    """For a pattern that matches no number or time. A comparison rules those out much faster."""
+    found = np.array(((cells < "!") | (cells >= "A")).to_numpy(bool, na_value=False))
+    if found.any():
+        found[found] = cells[found].str.fullmatch(pattern, case=False).to_numpy(bool)
+    return found
+
+
 def _empty_rows(frame: pd.DataFrame) -> Bool[np.ndarray, " n"]:
     """In a typed file, a row with nothing in it is a row of missing values."""
     empty = np.ones(len(frame), bool)
     for _, cells in frame.items():
-        rows = slice(None) if empty.all() else empty.copy()
-        empty[rows] = cells.dtype == "str" and (cells[rows].str.strip() == "").to_numpy(
-            bool, na_value=False
-        )
+        if cells.dtype != "str":
+            return np.zeros(len(frame), bool)
+        empty &= _matching(cells, r"\s*")
         if not empty.any():
             break
     return empty
@@ -165,9 +172,7 @@ def _refuse_totals(table: Table) -> None:
         return
     for place, cells in table.frame.items():
         if cells.dtype == "str":
-            labelled = cells.str.fullmatch(rf"\s*{TOTAL}\s*", case=False).to_numpy(
-                bool, na_value=False
-            )
+            labelled = _matching(cells, rf"\s*{TOTAL}\s*")
             if labelled.sum() <= max(1, len(cells) // 10):
                 problem = (
                     "marks a row of totals. Remove the row, or if it is data, add --missing none."

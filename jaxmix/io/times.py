@@ -3,7 +3,7 @@
 import contextlib
 import datetime
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -157,7 +157,8 @@ def _parse_timestamps(column: Column) -> Times:
 
 
 def _from_datetimes(local: np.ndarray, instants: np.ndarray) -> Times:
-    dates, second = local.astype("datetime64[D]"), np.timedelta64(1, "s")
-    return Times(
-        (local - dates) / second, dates.astype(np.int64), (instants - instants.min()) / second
-    )
+    unit: Any = np.datetime_data(local.dtype)[0]  # Whole numbers of it are far quicker than dates.
+    ticks = int(np.timedelta64(1, "s") / np.timedelta64(1, unit))
+    days, rest = np.divmod(local.view(np.int64), ticks * int(SECONDS_A_DAY))
+    elapsed = instants.view(np.int64)
+    return Times(rest / ticks, days, (elapsed - elapsed.min()) / ticks)
