@@ -114,7 +114,8 @@ def fit_in_turn(
     for i in sorted(range(len(models)), key=lambda i: models[i].components):
         smaller = (fit for fit in fits.values() if models[i].extends(fit.model))
         before = next(smaller, None)
-        fit = fits[i] = estimate(run, models[i], sample, options, smaller=before and before.params)
+        start = before.params if before else None
+        fit = fits[i] = estimate(run, models[i], sample, options, smaller=start)
         if (
             before
             and fit.method == "likelihood"

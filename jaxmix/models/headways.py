@@ -48,8 +48,8 @@ class HeadwayModel(Model):
     title: eqx.AbstractClassVar[str]
     last: eqx.AbstractClassVar[str]
     shifts_both: ClassVar[bool] = False
-    degeneracy: Degeneracy
-    background: bool = eqx.field(static=True)
+    degeneracy: Degeneracy = eqx.field(default_factory=Degeneracy, kw_only=True)
+    background: bool = eqx.field(static=True, default=False, init=False)
 
     def __init__(self, *, degeneracy: Degeneracy | None = None) -> None:
         self.degeneracy, self.background = degeneracy or Degeneracy(), False

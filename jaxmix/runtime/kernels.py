@@ -113,7 +113,8 @@ def _is_array(kind: type) -> bool:
 def _split(tree: Any) -> tuple[list[Any], Any, tuple]:
     """The arrays, the structure, and the other leaves with None in place of the arrays."""
     leaves, structure = jax.tree.flatten(tree)
-    static = tuple([None if _is_array(type(leaf)) else leaf for leaf in leaves])
+    is_array: Callable[[type], bool] = _is_array
+    static = tuple([None if is_array(type(leaf)) else leaf for leaf in leaves])
     return [leaf for leaf, s in zip(leaves, static, strict=True) if s is None], structure, static
 
 
