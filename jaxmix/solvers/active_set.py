@@ -43,6 +43,11 @@ def tolerance(linear: Float[Array, " m"]) -> Float[Array, ""]:
     return eps(linear) ** 0.7 * gradient_scale(linear)
 
 
+def _first_largest(x: Float[Array, " m"]) -> Int[Array, ""]:
+    """`argmax` as two plain reductions, which a CPU vectorises."""
+    return jnp.where(x == x.max(), jnp.arange(len(x), dtype=jnp.int32), len(x) - 1).min()
+
+
 class _Loop(NamedTuple):
     support: Support
     rows: Float[Array, "a m"]  # those of the Gram matrix, for each place
@@ -76,7 +81,7 @@ def active_set(
             .at[jnp.where(held, index, len(linear))]
             .set(0, mode="drop")
         )
-        column, place = jnp.argmax(urge).astype(index.dtype), jnp.argmin(held)
+        column, place = _first_largest(urge).astype(index.dtype), jnp.argmin(held)
         wanted = (loop.settled | level) & (urge[column] > 0)
         entering = wanted & ~held[place]
         index = index.at[place].set(jnp.where(entering, column, index[place]))
