@@ -1,5 +1,6 @@
 """Our side of a claim: `jm.fit`, in a process that does nothing but load the data and fit it."""
 
+import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ class Fitted(NamedTuple):
 
 def _fit(model: Any, path: Path, repeats: int, options: dict[str, Any]) -> tuple[Any, ...]:
     jm.configure(cache=False)
+    warnings.simplefilter("ignore", jm.JaxmixWarning)  # each claim judges the fit for itself
     data, fit = np.load(path), jm.fit  # names load lazily, and importing is no part of a call
     first = timed(lambda: fit(model, data, progress=False, **options))
     result, warm = timed(lambda: fit(model, data, progress=False, **options), repeats)
