@@ -12,11 +12,13 @@ def reading_of(args: Namespace) -> Reading:
     codes = (
         None if args.missing is None else tuple(code for code in args.missing if code is not None)
     )
-    return Reading(args.decimal, args.dates, codes, args.sheet, args.drop_missing)
+    keep_totals = None in (args.missing or ())
+    return Reading(args.decimal, args.dates, codes, args.sheet, args.drop_missing, keep_totals)
 
 
 def open_table(path: str, wanted: Iterable[str | None], args: Namespace) -> Table:
-    table = read_table(path, [name for name in wanted if name], reading_of(args))
+    names = [name for name in wanted if name]
+    table = read_table(path, names, reading_of(args))
     if table.origin.encoding_guessed:
         console.note(
             f"jaxmix: {table.source} is not UTF-8, so its letters were read as Windows-1252."
@@ -24,4 +26,14 @@ def open_table(path: str, wanted: Iterable[str | None], args: Namespace) -> Tabl
     gaps = int(table.lines[-1] - table.lines[0]) + 1 - len(table.lines)
     if len(table.names) == 1 and gaps > len(table.dropped):  # These may have been missing values.
         console.note(f"jaxmix: {table.source}: empty rows skipped: {gaps - len(table.dropped):,}.")
+    if len(table.names) == 1 and table.has_header and not names and table.lines[0] > 2:
+        console.note(
+            f"jaxmix: {table.source}: {table.names[0]!r} was read as the header, and the data "
+            f"start at {table.origin.unit} {table.lines[0]}."
+        )
+    if comments := table.origin.commented:
+        console.note(
+            f"jaxmix: {table.source}: rows skipped as comments: {len(comments):,}, from line "
+            f"{comments[0]}. If they are data, put quotes around their first cell."
+        )
     return table

@@ -49,7 +49,9 @@ def _parquet(content: bytes, source: str) -> Cells:
     )
     table = file.read()
     table.validate(full=True)
-    return _typed(table.to_pandas(ignore_metadata=True), table.column_names)
+    # Whole numbers stay whole beside a null, or the group 1 would be named 1.0.
+    frame = table.to_pandas(ignore_metadata=True, integer_object_nulls=True)
+    return _typed(frame, table.column_names)
 
 
 def _npy(content: bytes, source: str) -> Cells:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,10 @@ from jaxmix.io.header import SAMPLE
 CODES = (-99999, -9999, -999.9, -999, -99.9, -99, 99, 99.9, 999, 999.9, 9999, 9999.9, 99999)
 """Numbers that often stand for a missing value."""
 
+KEEP_OR_REMOVE = "Remove the row, or if it is data, add --missing none."
+
 _FEWEST = 6  # other values, from which to judge that one is a code or a total
+_SUMMARY = 4  # rows from a total to the end of the file
 
 
 class BadRows(InputError):
@@ -33,6 +37,7 @@ class Reading:
     missing: tuple[float, ...] | None = None
     sheet: str | None = None
     drop_missing: bool = False
+    keep_totals: bool = False
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -45,6 +50,7 @@ class Origin:
     reading: Reading = Reading()
     frame: Any = None
     encoding_guessed: bool = False
+    commented: Sequence[int] = ()
     decided: dict[tuple[str, str], Any] = dataclasses.field(default_factory=dict)
 
     @functools.cached_property
@@ -151,7 +157,10 @@ class Column:
         elif comma:
             clear = not origin.marks and origin.separator == "," and not all_marked
         else:
-            clear = not origin.marks and (all_marked or origin.separator != ";")
+            hundreds = self.text.str.fullmatch(r"[-+]?[0-9]{3}").any()
+            grouped = hundreds and not self.text.str.fullmatch(r"[-+]?[0-9]{4,}").any()
+            clear = not origin.marks and origin.separator != ";"
+            clear = clear and not (grouped and origin.separator is not None)
         if clear:
             return min(origin.marks, default="point")
         raise self.error(
@@ -159,6 +168,19 @@ class Column:
             f"{self.cell(row)!r} may have a decimal mark, or a mark between thousands. Say what "
             "the decimal mark is, with --decimal point or --decimal comma.",
         )
+
+    def _points_are_decimal(self) -> bool:
+        """Points on only some numbers may be between thousands, as in 987 and 1.234."""
+        marked = self.text.str.contains(".", regex=False)
+        return bool(marked.all()) or not marked.any() or self._decimal_mark() == "point"
+
+    def among(
+        self, values: Float[np.ndarray, " n"], codes: Sequence[float]
+    ) -> Bool[np.ndarray, " n"]:
+        """Whether each value is one of the codes, in the precision in which it was stored."""
+        stored = np.float32 if self.cells.dtype == np.float32 else np.float64
+        with np.errstate(over="ignore"):
+            return np.isin(values, np.array(codes, stored))
 
     def _parsed(self) -> Float[np.ndarray, " n"]:
         if self.cells.dtype.kind in "iuf":
@@ -168,7 +190,9 @@ class Column:
             mark is None and (origin.separator == ";" or "comma" in origin.marks)
         )
         if not european and (values := decimals.plain_numbers(self.text)) is not None:
-            return values
+            settled = mark or origin.marks or origin.separator is None
+            if settled or self.decided("points", Column._points_are_decimal):
+                return values
         return decimals.numbers(self.text, mark or self.decided("mark", Column._decimal_mark))
 
     def finite(self) -> Float[np.ndarray, " n"]:
@@ -180,7 +204,7 @@ class Column:
             droppable=True,
         )
         self.reject(
-            np.isin(values, self.origin.reading.missing or ()),
+            self.among(values, self.origin.reading.missing or ()),
             "stands for a missing value. Remove the row.",
             droppable=True,
         )
@@ -198,23 +222,27 @@ class Column:
     def numbers(self) -> Float[np.ndarray, " n"]:
         """Measurements. In a file, a code that lies far from the rest is refused, as is a total."""
         values = self.finite()
-        if self.origin.source is None or self.origin.reading.missing is not None:
+        if self.origin.source is None:
             return values
-        coded = np.isin(values, CODES) & (np.abs(values) > 100 * (values > 0))
+        coded = self.among(values, CODES) & (np.abs(values) > 100 * (values > 0))
         rest = values[~coded] if coded.any() else values
         if len(rest) >= _FEWEST:
             low, high = rest.min(), rest.max()
             far = np.maximum(values - high, low - values) > 2 * (high - low)
             self.reject_codes(coded & (far | ((values < 0) & (low >= 0))))
-        above, last = values[:-1], np.arange(len(values)) == len(values) - 1
-        with np.errstate(over="ignore", invalid="ignore"):
-            if (
-                len(above) >= _FEWEST
-                and values[-1] > 2.5 * above.max() > 0
-                and abs(above.sum() / values[-1] - 1) < 1e-4
-            ):
-                self.reject(last, "is the total of the rows above. Remove the row.", droppable=True)
+        if len(values) > _FEWEST and not self.origin.reading.keep_totals:
+            self._reject_total(values)
         return values
+
+    def _reject_total(self, values: Float[np.ndarray, " n"]) -> None:
+        """With the rows below it, such as a mean."""
+        start = max(_FEWEST, len(values) - _SUMMARY)
+        row = start + int(values[start:].argmax())
+        above = values[:row]
+        with np.errstate(over="ignore", invalid="ignore"):
+            if values[row] > 2.5 * above.max() > 0 and abs(above.sum() / values[row] - 1) < 1e-4:
+                problem = f"is the total of the rows above. {KEEP_OR_REMOVE}"
+                self.reject(np.arange(len(values)) >= row, problem, droppable=True)
 
     def frequencies(self) -> Float[np.ndarray, " n"]:
         """The cells as counts or weights."""

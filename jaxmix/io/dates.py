@@ -6,7 +6,7 @@ import pandas as pd
 from jaxmix.io.column import Column
 
 DATE = (
-    r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{8}"
+    r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d\d?\. \d\d?\. \d{4}|\d{8}"
     r"|\d{1,2}[- ][A-Za-z]{3,9}[- ]\d{2,4}|[A-Za-z]{3,9} \d{1,2},? \d{4}"
 )
 """A pattern for any of them."""

@@ -10,7 +10,7 @@ from jaxtyping import Bool, Float
 
 _FORM = (
     r"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:{group}\d{{3}})+)(?:{mark}\d*)?|{mark}\d+)(?:[eE][-+]?\d+)?"
-)
+).replace(r"\d", "[0-9]")  # In pandas, \d is a digit of any script.
 _FORMS = {
     "point": _FORM.format(group=",", mark=r"\."),
     "comma": _FORM.format(group=r"\.", mark=","),

@@ -4,7 +4,7 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +13,16 @@ import pyarrow as pa
 import pyarrow.csv
 
 from jaxmix.errors import InputError
-from jaxmix.io.header import SAMPLE, Header, Row, find_header, trimmed
+from jaxmix.io.header import SAMPLE, Header, Row, find_header, is_value, trimmed
 from jaxmix.limits import check_limit
 
-SEPARATORS = ("\t", ";", ",", "|", "  ", " ", "")
-"""In order of preference. Two spaces stand for two or more, and none for a single column."""
+_EVERY_SPACE = "   "
+SEPARATORS = ("\t", ";", ",", "|", "  ", " ", _EVERY_SPACE, "")
+"""In order of preference. Two spaces stand for two or more, and none for a single column. One
+keeps a date and its time together, and `_EVERY_SPACE` parts them."""
 
 _SPACED_CELL = re.compile(r'"([^"]*)"|((?:\d+[-/.]\d+[-/.]\d+ )?\d+:\d\d\S*(?: [AaPp][Mm]\b)?|\S+)')
+_SPACED_PART = re.compile(r'"([^"]*)"|(\d+:\d\d\S* [AaPp][Mm]\b|\S+)')
 _COMMENT = re.compile(rb"^#(?: .*|#*)$", re.MULTILINE)
 
 
@@ -28,12 +31,17 @@ Form = tuple[str, Header, list[tuple[int, Row]]]
 
 
 class Cells(NamedTuple):
-    """Columns by position, with an index of lines or rows. `names` is None without a header."""
+    """Columns by position, with an index of lines or rows. `names` is None without a header.
+
+    `short` are the lines that lack cells, and `commented` those comments that look like rows.
+    """
 
     frame: pd.DataFrame
     names: list[str] | None
     separator: str | None = None
     unit: str = "row"
+    short: Sequence[int] = ()
+    commented: Sequence[int] = ()
 
 
 def split(lines: Iterable[str], separator: str) -> Iterator[tuple[int, Row]]:
@@ -51,8 +59,9 @@ def split(lines: Iterable[str], separator: str) -> Iterator[tuple[int, Row]]:
             raise InputError(f"the quotes do not pair up ({error}).", row=before) from error
         return
     for before, line in enumerate(map(str.strip, lines)):
-        if separator == " ":
-            yield before, [quoted or bare for quoted, bare in _SPACED_CELL.findall(line)]
+        if separator in (" ", _EVERY_SPACE):
+            pattern = _SPACED_CELL if separator == " " else _SPACED_PART
+            yield before, [quoted or bare for quoted, bare in pattern.findall(line)]
         else:
             cells = re.split(r"\s{2,}", line) if separator else [line.rstrip(",;").rstrip()]
             # Empty quotes mark a missing value, where an empty line is no row.
@@ -62,10 +71,17 @@ def split(lines: Iterable[str], separator: str) -> Iterator[tuple[int, Row]]:
             )
 
 
-def _doubtfulness(form: Form) -> tuple[bool, bool, float]:
+def _doubtfulness(form: Form) -> tuple[bool, bool, bool, float]:
     separator, header, rows = form
     uneven = sum(len(row) != header.width for _, row in rows) if separator.startswith(" ") else -1
-    return not header.named, header.place is None, uneven if separator else len(rows) + 1
+    body = [row for _, row in rows[0 if header.place is None else header.place + 1 :] if any(row)]
+    wordy = 2 * sum(any(map(is_value, row)) for row in body) < len(body)
+    return (
+        not header.named,
+        wordy and not header.named,
+        header.place is None,
+        uneven if separator else len(rows) + 1,
+    )
 
 
 def form_of(lines: list[str], wanted: Collection[str], decimal: str | None, source: str) -> Form:
@@ -81,6 +97,10 @@ def form_of(lines: list[str], wanted: Collection[str], decimal: str | None, sour
             continue
         names = [] if header.place is None else trimmed(rows[header.place][1])
         several = header.width > 1 or (len(names) > 1 and bool(separator.strip(" ")))
+        # "Date time" alone is more likely one name than two.
+        parted = len(names) == header.width and (header.named or header.width > 2)
+        if separator == _EVERY_SPACE and not parted:
+            continue
         if (several and len(names) != 1) or not separator:
             found.append((separator, header, rows))
     if not found:
@@ -95,6 +115,16 @@ def form_of(lines: list[str], wanted: Collection[str], decimal: str | None, sour
             )
         return best if decimal == "point" else found[-1]
     return best
+
+
+def names_of(form: Form) -> Row:
+    """The header's cells. Where tabs only line the names up, the rows have no cells between."""
+    separator, header, rows = form
+    assert header.place is not None
+    names = trimmed(rows[header.place][1])
+    filled = [name for name in names if name.strip()]
+    widths = {len(row) for _, row in rows[header.place + 1 :] if trimmed(row)}
+    return filled if separator == "\t" and widths == {len(filled)} else names
 
 
 def framed(
@@ -135,7 +165,7 @@ def read_delimited(text: bytes, source: str, wanted: Collection[str], decimal: s
     if not text:
         raise InputError(f"{source} is empty. Give a header line, then the rows.")
     check_limit("rows", (count := text.count(b"\n") + 1) - 1, f"rows in {source}")
-    text = uncommented(text, wanted)
+    written, text = text, uncommented(text, wanted)
     head = list(itertools.islice(io.BytesIO(text), SAMPLE))
     separator, header, rows = form_of(
         [line[: 2**20].decode(errors="ignore") for line in head], wanted, decimal, source
@@ -143,7 +173,7 @@ def read_delimited(text: bytes, source: str, wanted: Collection[str], decimal: s
     names, skipped, width = None, 0, header.width
     if header.place is not None:
         names, skipped = (
-            trimmed(rows[header.place][1]),
+            names_of((separator, header, rows)),
             [*(before for before, _ in rows), len(rows)][header.place + 1],
         )
         firsts = [row[0] for _, row in rows[header.place + 1 :] if trimmed(row)]
@@ -161,15 +191,30 @@ def read_delimited(text: bytes, source: str, wanted: Collection[str], decimal: s
         else True
     )
     frame, mark = None, separator or ","
-    if unquoted and mark.strip(" ") and offset < len(text):
+    short: list[int] = []
+    if unquoted and (separator or b";" not in text) and mark.strip(" ") and offset < len(text):
         frame = _regular(pa.py_buffer(text)[offset:], mark, width, count - skipped)
     if frame is not None:
         frame.index = pd.RangeIndex(skipped + 1, count + 1)
     else:
         lines = io.TextIOWrapper(io.BytesIO(text[offset:]), "utf-8")
-        frame = _irregular(split(lines, separator), separator, names, width, skipped + 1, source)
+        frame, short = _irregular(
+            split(lines, separator), separator, names, width, skipped + 1, source
+        )
     quoted = not separator and b'"' in text
-    return Cells(frame, names, "," if quoted else separator, "line")
+    commented = []
+    if len(written) != len(text) and separator.strip(" "):
+        commented = [n for n in _commented_rows(written, separator, width) if n > skipped]
+    return Cells(frame, names, "," if quoted else separator, "line", short, commented)
+
+
+def _commented_rows(text: bytes, separator: str, width: int) -> Iterator[int]:
+    """The lines of comments that have a row's cells, as when a site is named "# 12"."""
+    line, start = 1, 0
+    for found in _COMMENT.finditer(text):
+        line, start = line + text.count(b"\n", start, found.start()), found.start()
+        if found[0].count(separator.encode()) == width - 1:
+            yield line
 
 
 def uncommented(text: bytes, wanted: Collection[str]) -> bytes:
@@ -195,20 +240,25 @@ def _irregular(
     width: int,
     first: int,
     source: str,
-) -> pd.DataFrame:
-    def placed(row: Row) -> Row:
-        """Between spaces, nothing shows which cell a short row lacks."""
-        return (
-            ["NA"] * width if separator.startswith(" ") and 0 < len(trimmed(row)) < width else row
-        )
+) -> tuple[pd.DataFrame, list[int]]:
+    """The cells, and the lines of the rows that lack some."""
+    short = []
+
+    def numbered() -> Iterator[tuple[int, Row]]:
+        for before, row in rows:
+            if len(row) < width and trimmed(row):
+                short.append(first + before)
+            yield first + before, row
 
     try:
-        return framed(
-            ((first + before, placed(row)) for before, row in rows), names, width, source, "line"
-        )
+        frame = framed(numbered(), names, width, source, "line")
     except InputError as error:
         if error.row is None:
             raise
         raise InputError(
             f"{source}, line {first + error.row}: {error.problem} Correct that line."
         ) from error
+    # Some programs leave out a row's last cells when they are empty. Between spaces, nothing
+    # shows which cell is absent.
+    habit = not separator.startswith(" ") and len(short) > max(1, len(frame) // 10)
+    return frame, [] if habit else short

@@ -13,7 +13,10 @@ SAMPLE = 200
 
 _VALUE = re.compile(
     r"[-+−]?[\d.,'’\s]*\d[.,]?([eE][-+]?\d+)?|\d+[-/.:]\d+[-/.:\d\sTZ+,]*([AaPp]\.?[Mm]\.?)?|.*\d:\d\d(:\d\d)?"
+    r"|\d.*\d:\d\d[\d:.]* ?([AaPp]\.?[Mm]\.?|UTC|GMT)|\d\d? ?[AaPp][Mm]|\d{8}T[-+\d.]+Z?"
 )
+_DAMAGED = re.compile(r"#[A-Z/0]+[!?]?|[-+]?inf|[<>]?-?\d[\d.,]*[^\w\s]?|\d+[.,]\d+\w")
+_BEARING = re.compile(r"((north|south|east|west)[- ]?){1,3}|[nsew]{1,3}")
 _ABSENT = ("na", "n/a", "nan", "null", "none", "-", "?")
 
 
@@ -43,6 +46,21 @@ def trimmed(row: Sequence[str]) -> Row:
     return list(row[:end])
 
 
+def _lone_header(cells: dict[int, str]) -> Header:
+    """The line above the first value, even a missing or damaged one; or else the first line."""
+    bearings = [p for p, cell in cells.items() if _BEARING.fullmatch(plain_name(cell))]
+    valued = [p for p, cell in cells.items() if is_value(cell)]
+    valued += bearings if len(bearings) > len(valued) else []
+    if not valued:
+        return Header(min(cells), 1)
+    names = (
+        place
+        for place, cell in cells.items()
+        if place < min(valued) and plain_name(cell) not in _ABSENT and not _DAMAGED.fullmatch(cell)
+    )
+    return Header(max(names, default=None), 1)
+
+
 def find_header(rows: Sequence[Row], wanted: Collection[str]) -> Header | None:
     """The first row that is as wide as the body and has a wanted name, or else that has no values.
 
@@ -58,10 +76,19 @@ def find_header(rows: Sequence[Row], wanted: Collection[str]) -> Header | None:
     wide = {
         place: row for place, row in filled.items() if len(row) >= max(width - 1, min(width, 2))
     }
-    for place, row in wide.items():
-        # A number may be the position of a column, in a table that has no header.
-        if any(plain_name(cell) in sought and not is_value(cell) for cell in row):
-            return Header(place, width, named=True)
+    # A number may be the position of a column, in a table that has no header.
+    named = [
+        place
+        for place, row in wide.items()
+        if any(plain_name(cell) in sought and not is_value(cell) for cell in row)
+    ]
+    if named:  # A line of the title may mention the name too.
+        whole = (p for p in named if len(wide[p]) >= width and not any(map(is_value, wide[p])))
+        return Header(
+            next(whole, named[0]) if len(wide[named[0]]) < width else named[0], width, True
+        )
+    if width == 1 and all(len(row) == 1 for row in filled.values()):
+        return _lone_header({place: row[0] for place, row in filled.items()})
     first = next(
         (place for place, row in wide.items() if len(row) >= width and any(map(is_value, row))),
         len(rows),
@@ -75,7 +102,8 @@ def find_header(rows: Sequence[Row], wanted: Collection[str]) -> Header | None:
         and sum(bool(cell.strip()) for cell in row) >= min(width, max(width // 2, 2)) - (not row[0])
     ]
     if names:
-        return Header(names[-1] if width == 1 else max(names, key=lambda p: len(wide[p])), width)
+        lone = width == 1 and first < len(rows)
+        return Header(names[-1] if lone else max(names, key=lambda p: len(wide[p])), width)
     if first == len(rows) or any(
         place < first and not any(map(is_value, row)) for place, row in filled.items()
     ):

@@ -6,9 +6,13 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxmix.bayes.headways import checked_headways
+from jaxmix.errors import Notice
 from jaxmix.io.column import Column
 from jaxmix.io.table import Table
 from jaxmix.io.times import holds_times, parse_times
+
+_HOUR = 3600.0
+_FAR = 20  # times the 90th percentile
 
 
 def _seconds(column: Column) -> Float[np.ndarray, " n"]:
@@ -38,4 +42,12 @@ def read_headways(
         return table, headways
     # Across a vehicle whose time was dropped, the gap is two headways, and so is neither.
     whole = np.diff(np.searchsorted(sorted(table.dropped), table.lines)) == 0
-    return replace(table, frame=table.frame.iloc[1:][whole]), headways[whole]
+    table, headways = replace(table, frame=table.frame.iloc[1:][whole]), headways[whole]
+    if len(headways) and headways.max() >= max(_HOUR, _FAR * np.quantile(headways, 0.9)):
+        message = (
+            f"{table.column(name).place(int(headways.argmax()))}: the headway is "
+            f"{headways.max():,.0f} s, far above the others. If the detector was off or the clock "
+            "changed, fit the rows on each side apart, or give the timestamps their offsets."
+        )
+        table = replace(table, notices=(*table.notices, Notice("long-gap", message)))
+    return table, headways

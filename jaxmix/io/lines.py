@@ -11,19 +11,21 @@ import sys
 import threading
 import zlib
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 from unicodedata import normalize
 
+import numpy as np
 import pandas as pd
 
 from jaxmix.errors import InputError
 from jaxmix.io import decimals
 from jaxmix.io.column import Origin, Reading
 from jaxmix.io.content import GZIP, kind_of, narrow_text, source_name, wide_encoding
-from jaxmix.io.delimited import Form, form_of, split, uncommented
+from jaxmix.io.delimited import Form, form_of, names_of, split, uncommented
 from jaxmix.io.files import read_bounded
 from jaxmix.io.header import SAMPLE, is_value, trimmed
-from jaxmix.io.table import TOTAL, Table, table_of
+from jaxmix.io.table import SUBTOTAL, SUM, TOTAL, Table, table_of
 
 _TELLING = 5  # rows of values that show that no header is to come; no window is shorter
 _LONGEST = 1 << 20  # bytes in a line
@@ -96,16 +98,26 @@ def _as_text(
             file = gzip.GzipFile(fileobj=io.BufferedReader(_Pipe(chunks)))
             yield from _as_text(iter(lambda: file.read1(1 << 16), b""), source, wanted, reading)
         elif kind_of(first) != "text":
-            table = table_of(
-                read_bounded(io.BufferedReader(_Pipe(chunks)), source), source, wanted, reading
-            )
-            yield table.frame.to_csv(index=False, header=list(table.names)).encode()
+            content = read_bounded(io.BufferedReader(_Pipe(chunks)), source)
+            # Totals are left for the stream to report.
+            yield _as_csv(table_of(content, source, wanted, replace(reading, keep_totals=True)))
         elif encoding := wide_encoding(first):
             yield from map(str.encode, codecs.iterdecode(chunks, encoding))
         else:
             yield from chunks
     except (EOFError, UnicodeError, gzip.BadGzipFile, zlib.error) as error:
         raise InputError(f"{source} is damaged or truncated ({error}). Copy it again.") from error
+
+
+def _as_csv(table: Table) -> bytes:
+    """A row a line. A sheet's rows keep their numbers."""
+    frame = table.frame.replace(r"[\r\n]+", " ", regex=True)
+    names = [" ".join(name.splitlines()) for name in table.names]
+    header, *rows = frame.to_csv(index=False, header=names, lineterminator="\n").split("\n")[:-1]
+    gaps = np.diff(table.lines, prepend=min(1, table.lines[0] - 1))
+    return (
+        header + "".join("\n" * gap + row for gap, row in zip(gaps, rows, strict=True))
+    ).encode()
 
 
 def _pump(path: str, chunks: queue.Queue[bytes | OSError]) -> None:
@@ -159,8 +171,13 @@ class TimeReader:
             raise InputError("the group is missing.")
         if not text:
             raise InputError(f"the value in column {column!r} is missing.")
-        if group is None and any(re.fullmatch(TOTAL, cell, re.IGNORECASE) for cell in cells):
-            raise InputError("it is a row of totals.")
+        if not self._reading.keep_totals and any(
+            re.fullmatch(TOTAL if group is None else SUM, cell, re.IGNORECASE)
+            or cell.endswith(SUBTOTAL)
+            for place, cell in enumerate(cells)
+            if place != self._group
+        ):
+            raise InputError("it is a row of totals. If it is data, add --missing none.")
         time = self._number(text)
         if not 0 <= time < math.inf or time in (self._reading.missing or ()):
             problem = (
@@ -210,7 +227,7 @@ def _header(
     if header.place is None:
         names = [column or "1"] if header.width == 1 else [str(j + 1) for j in range(header.width)]
         return separator, names, itertools.chain(head, lines)
-    names = [cell.strip() for cell in trimmed(rows[header.place][1])]
+    names = [cell.strip() for cell in names_of((separator, header, rows))]
     return separator, names, itertools.chain(head[header.place + 1 :], lines)
 
 

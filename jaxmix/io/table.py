@@ -2,9 +2,9 @@
 
 import difflib
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 import numpy as np
@@ -13,7 +13,7 @@ from jaxtyping import Bool, Int
 
 from jaxmix.errors import InputError, Notice
 from jaxmix.io.binary import read_binary
-from jaxmix.io.column import BadRows, Column, Origin, Reading
+from jaxmix.io.column import KEEP_OR_REMOVE, BadRows, Column, Origin, Reading
 from jaxmix.io.content import content_of, kind_of, plain_text, source_name
 from jaxmix.io.delimited import read_delimited
 from jaxmix.io.files import StrPath
@@ -21,9 +21,14 @@ from jaxmix.io.header import plain_name
 
 Read = TypeVar("Read")
 
-TOTAL = (
-    r"(?:(?:grand |sub-? ?)?totals?|sum|summe|gesamt|totale|totaal|mean|average)(?: *:| \(.*\))?"
-)
+_SUFFIX = r"(?: *:| \(.*\))?"
+SUM = rf"(?:(?:grand |sub-? ?)?totals?|sum|summe|gesamt(?:ergebnis|summe)?|totale|totaal){_SUFFIX}"
+TOTAL = rf"(?:{SUM}|(?:mean|average|avg|mittelwert|moyenne){_SUFFIX})"
+SUBTOTAL = " Total"  # Excel puts it after a group's name.
+# These may be a name or a remark, so they count only at the foot of a table.
+_STATISTIC = r"\s*(?:total .+|(?:min|max)(?:imum)?|median|std|st(?:d|andard)?\.? ?dev\w*)[.:]?\s*"
+_FOOT = 8
+_TOTALS = f"marks a row of totals. {KEEP_OR_REMOVE}"
 _NAMES_SHOWN = 30
 
 
@@ -34,6 +39,8 @@ class Table:
     Attributes:
         names: Those of the columns. Without a header they are "1", "2" and so on.
         dropped: The lines that `--drop-missing` left out, which `notices` reports.
+        subtotals: For each column in which a label such as Total is common, the lines that have
+            it. They are refused unless that column names the groups.
     """
 
     frame: pd.DataFrame
@@ -42,6 +49,7 @@ class Table:
     has_header: bool = True
     dropped: tuple[int, ...] = ()
     notices: tuple[Notice, ...] = ()
+    subtotals: Mapping[int, pd.Index] = field(default_factory=dict)
 
     def __contains__(self, name: str) -> bool:
         return bool(self._places(name))
@@ -93,12 +101,15 @@ class Table:
         table, first = self, None
         while True:
             try:
+                for place, lines in table.subtotals.items():
+                    table._at(place).reject(table.frame.index.isin(lines), _TOTALS, droppable=True)
                 found = read(table)
                 break
             except BadRows as error:
                 kept = table.frame[~table.frame.index.isin(error.lines)]
                 if not self.origin.reading.drop_missing:
-                    raise InputError(f"{error} --drop-missing leaves out such rows.") from error
+                    remedy = " --drop-missing leaves out such rows." * (not kept.empty)
+                    raise InputError(f"{error}{remedy}") from error
                 if kept.empty:
                     raise InputError(f"{error} No row is left without these.") from error
                 table, first = replace(table, frame=kept), first or error
@@ -119,7 +130,8 @@ class Table:
             codes, names = pd.factorize(column.text)  # An accent may be stored in two ways.
             return pd.Series(names.str.normalize("NFC")[codes], column.cells.index)
 
-        table, found = self.cleaned(labels)
+        others = {p: lines for p, lines in self.subtotals.items() if p not in self._places(name)}
+        table, found = replace(self, subtotals=others).cleaned(labels)
         return {
             str(label): replace(table, frame=rows)
             for label, rows in table.frame.groupby(found, sort=False)
@@ -166,18 +178,46 @@ def _empty_rows(frame: pd.DataFrame) -> Bool[np.ndarray, " n"]:
     return empty
 
 
-def _refuse_totals(table: Table) -> None:
-    """A label such as Total, in any column where it is rare. Its row's numbers would look real."""
-    if table.origin.reading.missing is not None:
-        return
-    for place, cells in table.frame.items():
-        if cells.dtype == "str":
-            labelled = _matching(cells, rf"\s*{TOTAL}\s*")
-            if labelled.sum() <= max(1, len(cells) // 10):
-                problem = (
-                    "marks a row of totals. Remove the row, or if it is data, add --missing none."
-                )
-                table._at(int(str(place))).reject(labelled, problem, droppable=True)
+def _labelled(table: Table) -> Iterator[tuple[int, Bool[np.ndarray, " n"]]]:
+    """Each column's labels such as Total, whose rows' numbers would look real."""
+    for place, (_, cells) in enumerate(table.frame.items()):
+        if cells.dtype != "str":
+            continue
+        if any(table.names[:place]) and not table.names[place] and (cells == "").all():
+            return  # What lies beyond is beside the table.
+        found = _matching(cells, rf"\s*{TOTAL}\s*") | cells.str.endswith(SUBTOTAL).to_numpy(bool)
+        foot = _matching(cells.iloc[-_FOOT:], _STATISTIC)
+        if foot.any() and not _matching(cells.iloc[:-_FOOT], _STATISTIC).any():
+            found[-_FOOT:] |= foot
+        if found.any():
+            yield place, found
+
+
+def _refuse_totals(table: Table) -> dict[int, pd.Index]:
+    """Where a label is rare. One that is common may name a group, and is returned."""
+    common = {}
+    for place, found in () if table.origin.reading.keep_totals else _labelled(table):
+        if found.sum() <= max(1, len(found) // 10):
+            table._at(place).reject(found, _TOTALS, droppable=True)
+        elif found.mean() < 0.5:  # "Average" may be a category, so only sums count here.
+            labels = table.frame[place][found].str.strip()
+            sums = labels.str.fullmatch(SUM, case=False) | labels.str.endswith(SUBTOTAL)
+            common[place] = labels.index[sums]
+    return common
+
+
+def _refuse_short(table: Table, lines: Sequence[int]) -> None:
+    """Such a row was cut off or lost a cell, so the cells that it has cannot be trusted."""
+    if lines and (short := table.frame.index.isin(lines)).any():
+        error = BadRows(
+            f"{table._at(len(table.names) - 1).place(int(short.argmax()))}: the value is missing, "
+            "and so is its separator, so the row may be cut off or shifted. Give it a cell for "
+            "each column, or remove the row."
+            + f" Bad rows after this one: {short.sum() - 1:,}."
+            * int(short.sum() > 1)
+        )
+        error.lines = table.lines[short]
+        raise error
 
 
 def table_of(content: bytes, source: str, wanted: Collection[str], reading: Reading) -> Table:
@@ -194,8 +234,15 @@ def table_of(content: bytes, source: str, wanted: Collection[str], reading: Read
     names = [name.strip() for name in cells.names or map(str, range(1, frame.shape[1] + 1))]
     if cells.names is None and len(names) == 1 and wanted:  # Any name will do for the only column.
         names = [next(iter(wanted))]
-    origin = Origin(source, cells.unit, cells.separator, reading, frame, guessed)
-    return Table(frame, tuple(names), origin, cells.names is not None).cleaned(_refuse_totals)[0]
+    origin = Origin(source, cells.unit, cells.separator, reading, frame, guessed, cells.commented)
+
+    def check(rows: Table) -> dict[int, pd.Index]:
+        subtotals = _refuse_totals(rows)
+        _refuse_short(rows, cells.short)
+        return subtotals
+
+    table, subtotals = Table(frame, tuple(names), origin, cells.names is not None).cleaned(check)
+    return replace(table, subtotals=subtotals)
 
 
 def read_table(

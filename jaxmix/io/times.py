@@ -30,6 +30,10 @@ _STAMP = rf"^(?:[A-Za-z]+, )?(?P<date>{DATE})(?:[T, ]+(?P<clock>\d[^-+ZUG]*?) ?(
 _NO_TIMESTAMP = (
     "is not a timestamp. Write it like 2024-04-19 07:05:00, or as a clock time like 7:05."
 )
+_CODE_DAYS = np.array(
+    ["0001-01-01", "1753-01-01", "1899-12-30", "1900-01-01", "1970-01-01", "9999-12-31"], "M8[D]"
+).astype(int)
+"""What databases and unset clocks write for no date."""
 
 
 class Times(NamedTuple):
@@ -53,6 +57,16 @@ def holds_times(column: Column) -> bool:
 
 def parse_times(column: Column) -> Times:
     """Read a column of clock times, or one of timestamps."""
+    times = _times(column)
+    if times.days is not None and column.origin.source is not None:
+        for day in np.intersect1d(_CODE_DAYS, [times.days.min(), times.days.max()]):
+            apart = np.abs(times.days - day)
+            if apart.any() and apart[apart > 0].min() > 366:
+                column.reject_codes(apart == 0)
+    return times
+
+
+def _times(column: Column) -> Times:
     if column.cells.dtype.kind == "M":
         column.reject(column.cells.isna().to_numpy(), _NO_TIMESTAMP, droppable=True)
         instants = column.cells if column.cells.dt.tz is None else column.cells.dt.tz_convert(None)
@@ -67,9 +81,19 @@ def parse_times(column: Column) -> Times:
         times = _from_datetimes(local, local)
     except pa.ArrowInvalid:
         times = _parse_timestamps(column)
-    if not times.seconds.any() and column.text.str.fullmatch(DATE).all():
-        raise column.error(0, "these dates have no time of day. Use a column that has one.")
+    _refuse_bare_dates(column, times.seconds)
     return times
+
+
+def _refuse_bare_dates(column: Column, seconds: Float[np.ndarray, " n"]) -> None:
+    """Some programs write midnight as a date alone. Then it is about as common as other times."""
+    bare = seconds == 0
+    bare[bare] = column.text[bare].str.fullmatch(DATE).to_numpy(bool)
+    if bare.all():
+        raise column.error(0, "these dates have no time of day. Use a column that has one.")
+    if bare.any() and bare.sum() > 1 + pd.Series(seconds[~bare]).value_counts().max():
+        problem = "has no time of day. Add it, as 00:00 if it is midnight, or remove the row."
+        column.reject(bare, problem, droppable=True)
 
 
 def parse_duration(duration: Duration, what: str) -> float:
@@ -142,8 +166,13 @@ def _parse_timestamps(column: Column) -> Times:
             ~zoned,
             "has no offset from UTC, where other rows have one. Give it in all rows or none.",
         )
+    offsets = _offsets(zones)
+    if offsets.min() < offsets.max() and len(pd.unique(offsets)) > 2:
+        spans = (-offsets - seconds) % SECONDS_A_DAY  # if the "offset" is the interval's end
+        if (spans == spans[0]).mean() > 0.5:
+            raise column.error(0, f"{column.cell(0)!r} is an interval. Give only its start.")
     local = days + np.round(1e6 * seconds).astype("timedelta64[us]")
-    times = _from_datetimes(local, local - _offsets(zones).astype("timedelta64[s]"))
+    times = _from_datetimes(local, local - offsets.astype("timedelta64[s]"))
     if len(orders) == 1:
         return times
     other = parse_dates(dates, orders[1])

@@ -47,7 +47,7 @@ def directions(
         return values, ()
     values = column.finite()
     beyond = beyond_a_turn(values, unit)
-    coded = np.isin(values, CODES) & beyond
+    coded = column.among(values, CODES) & beyond
     if unit == "degrees":
         # Among bearings up to 360, a lone negative number is no direction either.
         lone = (

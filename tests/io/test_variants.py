@@ -50,6 +50,7 @@ VARIANTS = {
     "accents apart": CLEAN.replace("ü", "u\u0308"),
     "padded": CLEAN.replace(",", " , "),
     "aligned": CLEAN.replace(",", "    "),
+    "names lined up by tabs": CLEAN.replace(",", "\t").replace("\t", "\t\t", 1),
     "all quoted": FRAME.to_csv(index=False, quoting=1),
     "decimal commas": FRAME.to_csv(index=False, sep=";", decimal=","),
     "quoted decimal commas": FRAME.to_csv(index=False, decimal=","),
@@ -57,6 +58,7 @@ VARIANTS = {
     "European thousands": FRAME.to_csv(index=False, sep=";", decimal=",").replace("1234", "1.234"),
     "Swiss thousands": CLEAN.replace("1234", "1'234"),
     "title": "Detector export, April 2024\n\nSite:,12\n" + CLEAN,
+    "title with a column's name": "Measure:,value\n" + CLEAN,
     "padded title": "Detector export,,\n,,\n" + CLEAN,
     "comments": "# made on 2024-05-01\n" + CLEAN + "# end\n",
     "separator note": "sep=;\n" + CLEAN.replace(",", ";"),
@@ -69,6 +71,7 @@ VARIANTS = {
     "US": dated("%m/%d/%Y %I:%M %p"),
     "British": dated("%d/%m/%y %H:%M:%S"),
     "German": dated("%d.%m.%Y %H:%M"),
+    "Czech": dated("%d. %m. %Y %H:%M"),
     "month names": dated("%d-%b-%Y %H:%M"),
     "offset": dated("%Y-%m-%dT%H:%M:%S+02:00"),
     "compact": dated("%Y%m%dT%H%M%SZ"),
@@ -122,6 +125,7 @@ def test_the_same_as_from_a_clean_file(saved, name):
         "gap\n2,8\n3,0\n10,25",
         'Gap\n"2,8"\n"3,0"\n"10,25"',
         "Gaps at site 4, in seconds\ngap\n2.8,\n3,\n10.25,",
+        "2.8;\n3;\n10.25;",
         "# gap\n2.8\n3\n10.25",
         binary(lambda file: np.save(file, np.array([2.8, 3, 10.25], ">f8"))),
         pd.DataFrame({"gap": pd.to_timedelta([2800, 3000, 10250], "ms")}).to_parquet(),
@@ -191,6 +195,89 @@ def test_a_dropped_passage_time_makes_no_long_headway(table_of):
     table = table_of("t", "7:00:00", "7:00:02", "?", "7:00:09", "7:00:10", drop_missing=True)
     table, headways = read_headways(table, "t", None, False)
     assert (table.lines.tolist(), headways.tolist()) == ([3, 6], [2, 1])
+
+
+@pytest.mark.parametrize("header", [[], ["wind"]])
+@pytest.mark.parametrize(
+    "cell", ["NE", "7 PM", "19-Apr-2024 07:05 PM", "2024-04-19 07:05:00 UTC", "20240419T070500"]
+)
+def test_no_row_of_a_lone_column_is_taken_for_its_header(table_of, header, cell):
+    assert len(table_of(*header, *[cell] * 250).lines) == 250
+
+
+@pytest.mark.parametrize("cell", ["NA", "#N/A", "12.3x"])
+def test_a_bad_first_value_is_no_header(table_of, cell):
+    with pytest.raises(InputError, match=r"line 1.*not a finite number"):
+        table_of(cell, "1", "2").column("1").numbers()
+
+
+def test_layouts_that_only_the_rows_explain(table_of):
+    assert table_of("north,1.5", "south,2.5").column("2").numbers().tolist() == [1.5, 2.5]
+    spaced = table_of("date time n", "2024-04-19 07:00 5", "2024-04-19 08:00 6")
+    assert parse_times(spaced.column("time")).seconds.tolist() == [25200, 28800]
+    assert table_of("date time", "2024-04-19 07:00").names == ("date time",)
+    assert table_of("x,note", "1", "2,wet", "3").column("x").numbers().tolist() == [1, 2, 3]
+    assert len(table_of("x,,stats", "1,,Mean", "2,,").lines) == 2
+    assert table_of("site,x", "a,1", "# 12,2", "# a remark", "b,3").origin.commented == [3]
+
+
+def test_totals_are_kept_only_as_groups_or_on_request(table_of):
+    def read(table):
+        return read_observations(table, Layout(("x",), False))[1].data.tolist()
+
+    lines = "lane,x", *["1,1", "2,2", "Total,3"] * 4
+    with pytest.raises(InputError, match=r"line 4.*row of totals"):
+        read(table_of(*lines, missing=(999,)))
+    assert read(table_of(*lines, drop_missing=True)) == [1, 2] * 4
+    assert read(table_of(*lines, keep_totals=True)) == [1, 2, 3] * 4
+    assert read(table_of(*lines).groups("lane")["Total"]) == [3] * 4
+    assert len(read(table_of("load,x", *["light,1", "average,2", "heavy,3"] * 4))) == 12
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        (["1970-01-01 00:00:00"], "line 2.*code for a missing value"),
+        (["9999-12-31 23:59:59"], "line 2.*code for a missing value"),
+        (["2024-04-20", "2024-04-21", "2024-04-22"], "line 2.*no time of day"),
+    ],
+)
+def test_what_only_looks_like_a_timestamp(table_of, cells, message):
+    with pytest.raises(InputError, match=message):
+        parse_times(table_of("t", *cells, "2024-04-19 07:05", "2024-04-19 08:10").column("t"))
+
+
+def test_a_date_alone_is_midnight_in_a_series_and_an_intervals_end_is_no_offset(table_of):
+    series = table_of("t", "2024-04-19", "2024-04-19 12:00", "2024-04-20")
+    assert parse_times(series.column("t")).seconds.tolist() == [0, 43200, 0]
+    with pytest.raises(InputError, match="is an interval"):
+        parse_times(
+            table_of("t", *(f"2024-04-19 0{h}:00-0{h + 1}:00" for h in (6, 7, 8))).column("t")
+        )
+
+
+def test_a_jump_of_the_clock_among_passages_is_reported(table_of):
+    lines = *(f"2024-03-31 01:59:{s}" for s in range(30, 60)), "2024-03-31 03:00:01"
+    (notice,) = read_headways(table_of("t", *lines), "t", None, False)[0].notices
+    assert notice.code == "long-gap"
+    assert "line 32" in notice.message
+
+
+def test_parquet_keeps_its_codes_and_group_names(saved):
+    frame = pd.DataFrame({"g": pd.array([1, None, 1]), "x": np.float32([5, 6, 99.9])})
+    table = read_table(saved(frame.to_parquet()), [], Reading(missing=(99.9,), drop_missing=True))
+    assert read_observations(table.groups("g")["1"], Layout(("x",), False))[1].data == [5]
+
+
+def test_a_stream_reports_a_sheets_totals_by_their_row(saved):
+    frame = pd.DataFrame({"site": ["a\nb", "Total"], "x": [1, 1]})
+    path = saved(binary(lambda file: frame.to_excel(file, startrow=2, index=False)))
+    lines = arriving_lines(path, lambda: None, ["x"], reading := Reading(drop_missing=True))
+    reader = TimeReader(path, lines, "x", None, reading)
+    first, total = reader.rows
+    assert (first.number, total.number) == (4, 5)
+    with pytest.raises(InputError, match="totals"):
+        reader.read(total)
 
 
 def test_nothing_is_unpickled(saved):
