@@ -16,6 +16,16 @@ def reading_of(args: Namespace) -> Reading:
     return Reading(args.decimal, args.dates, codes, args.sheet, args.drop_missing, keep_totals)
 
 
+def _starts_with_labels(table: Table) -> bool:
+    """Whether a table with no header starts with 0, 1 and so on, above fractions."""
+    if table.has_header or table.origin.separator is None:
+        return False
+    first, *rest = table.frame.head(5).to_numpy().tolist()
+    labels = [cell for cell in first if cell]
+    fractions = all("." in row[-1] for row in rest)
+    return fractions and labels == [str(j) for j in range(len(labels))]
+
+
 def open_table(path: str, wanted: Iterable[str | None], args: Namespace) -> Table:
     names = [name for name in wanted if name]
     table = read_table(path, names, reading_of(args))
@@ -30,6 +40,11 @@ def open_table(path: str, wanted: Iterable[str | None], args: Namespace) -> Tabl
         console.note(
             f"jaxmix: {table.source}: {table.names[0]!r} was read as the header, and the data "
             f"start at {table.origin.unit} {table.lines[0]}."
+        )
+    if _starts_with_labels(table):
+        console.note(
+            f"jaxmix: {table.source}: line {table.lines[0]} was read as data. If it holds pandas' "
+            "numbers for the columns, remove it, or give them names."
         )
     if comments := table.origin.commented:
         console.note(

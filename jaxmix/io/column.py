@@ -13,8 +13,9 @@ from jaxmix.errors import InputError
 from jaxmix.io import decimals
 from jaxmix.io.header import SAMPLE
 
-CODES = (-99999, -9999, -999.9, -999, -99.9, -99, 99, 99.9, 999, 999.9, 9999, 9999.9, 99999)
-"""Numbers that often stand for a missing value."""
+_NINES = (-99999, -9999, -999.9, -999, -99.9, -99, 99, 99.9, 999, 999.9, 9999, 9999.9, 99999)
+CODES = (*_NINES, -32768, 32767, 65535)
+"""Numbers that often stand for a missing value. The last are the limits of 16 bits."""
 
 KEEP_OR_REMOVE = "Remove the row, or if it is data, add --missing none."
 

@@ -9,6 +9,7 @@ from jaxmix.io.column import CODES, Column
 
 TURN = {"radians": 2 * np.pi, "degrees": 360.0, "hours": 24.0}
 
+_TELLING = 10  # values, from whose range to doubt their unit
 _POINTS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW".split()  # noqa: SIM905
 _COMPASS = {point: 22.5 * place for place, point in enumerate(_POINTS)}
 
@@ -31,10 +32,25 @@ def beyond_a_turn(values: Float[np.ndarray, " n"], unit: str) -> Bool[np.ndarray
     return np.abs(values) > TURN[unit] * 1.001
 
 
+def _too_narrow(
+    column: Column, values: Float[np.ndarray, " n"], unit: str, option: str
+) -> tuple[Notice, ...]:
+    """Radians read as degrees, or a spreadsheet's fractions of a day read as hours."""
+    reach, remedy = {
+        "radians": (0, ""),
+        "degrees": (TURN["radians"], f"If they are radians, give {option}radians."),
+        "hours": (1, "If they are fractions of a day, multiply them by 24."),
+    }[unit]
+    if len(values) < _TELLING or not reach / 4 < np.abs(values).max() <= reach * 1.001:
+        return ()
+    message = f"Every value of {column.name!r} is within {reach:.3g} of zero, in {unit}. {remedy}"
+    return (Notice("units", message),)
+
+
 def directions(
     column: Column, unit: str, option: str
 ) -> tuple[Float[np.ndarray, " n"], tuple[Notice, ...]]:
-    """In [0, a turn), with a warning if any was beyond one. `option` precedes a unit."""
+    """In [0, a turn), with a warning if the unit looks wrong. `option` precedes a unit."""
     if holds_compass_points(column):
         if unit != "degrees":
             raise column.error(0, f"these are compass points, not {unit}. Give {option}degrees.")
@@ -58,7 +74,7 @@ def directions(
     if unit == "degrees" or coded.sum() == beyond.sum():  # or else it is the unit that is wrong
         column.reject_codes(coded)
     if not beyond.any():
-        return values % TURN[unit], ()
+        return values % TURN[unit], _too_narrow(column, values, unit, option)
     row = int(beyond.argmax())
     remedy = (
         f"If they are degrees or hours, give {option}degrees or {option}hours."

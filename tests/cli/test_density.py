@@ -51,6 +51,12 @@ def test_an_empty_row_in_a_single_column_is_skipped_aloud(jaxmix):
     assert "empty rows skipped: 1" in run.err
 
 
+@pytest.mark.parametrize(("first", "noted"), [("0", True), ("0.0", False)])
+def test_the_label_of_an_unnamed_series_is_read_aloud(jaxmix, tmp_path, first, noted):
+    (tmp_path / "t.csv").write_text("\n".join([first, *(f"{t:.2f}" for t in TIMES)]))
+    assert ("line 1 was read as data" in jaxmix(BATCH).err) == noted
+
+
 @pytest.mark.parametrize("place", [3, 30])
 def test_bad_lines_leave_a_stream_as_it_would_be_without_them(jaxmix, place):
     write(TIMES)

@@ -16,6 +16,7 @@ from jaxmix.io.lines import TimeReader, arriving_lines
 from jaxmix.io.observations import Layout, read_observations
 from jaxmix.io.table import read_table
 from jaxmix.io.times import parse_times
+from jaxmix.io.units import directions
 
 FRAME = pd.DataFrame(
     {
@@ -278,6 +279,23 @@ def test_a_stream_reports_a_sheets_totals_by_their_row(saved):
     assert (first.number, total.number) == (4, 5)
     with pytest.raises(InputError, match="totals"):
         reader.read(total)
+
+
+@pytest.mark.parametrize(
+    ("unit", "top", "codes"),
+    [("degrees", 6.2, ["units"]), ("hours", 0.9, ["units"]), ("degrees", 30, []), ("hours", 5, [])],
+)
+def test_a_range_that_suggests_another_unit_is_reported(saved, unit, top, codes):
+    path = saved(pd.DataFrame({"a": np.linspace(0, top, 12)}).to_csv(index=False))
+    _, notices = directions(read_table(path).column("a"), unit, "--unit ")
+    assert [notice.code for notice in notices] == codes
+
+
+@pytest.mark.parametrize("code", [65535, 32767, -32768])
+def test_the_limits_of_16_bits_are_codes(saved, code):
+    path = saved(pd.DataFrame({"a": [code, *range(20, 30)]}).to_csv(index=False))
+    with pytest.raises(InputError, match=r"line 2.*code"):
+        read_table(path).column("a").numbers()
 
 
 def test_nothing_is_unpickled(saved):
