@@ -16,7 +16,7 @@ from jaxmix.io.covariates import read_covariates
 from jaxmix.io.documents import to_json
 from jaxmix.io.results import Entry, Result, load_result, save_study
 from jaxmix.io.table import Table
-from jaxmix.studies import Estimator, Study, study
+from jaxmix.studies import Estimator, Study, cluster, study
 
 
 class Setting(NamedTuple):
@@ -37,18 +37,20 @@ def run(args: Namespace) -> int:
     console.warn(notices, entry.group)  # now, and not after hours of work
 
     methods = dict.fromkeys(args.method or ["likelihood"])
-    found = study(
-        entry.fit,
-        args.sizes,
-        args.replicates,
-        estimators=[Estimator(method, starts=args.starts) for method in methods],
-        x=setting.x,
-        bins=setting.bins,
-        seed=args.seed,
-        out=args.out,
-        client=args.scheduler,
-        block=args.block,
-    )
+    with cluster.connected(args.scheduler) as client:
+        console.warn(cluster.doubts(client))
+        found = study(
+            entry.fit,
+            args.sizes,
+            args.replicates,
+            estimators=[Estimator(method, starts=args.starts) for method in methods],
+            x=setting.x,
+            bins=setting.bins,
+            seed=args.seed,
+            out=args.out,
+            client=client,
+            block=args.block,
+        )
 
     lines = found.report()
     own = dict.fromkeys(Notice(**notice) for line in lines for notice in line["warnings"])

@@ -10,7 +10,7 @@ import pandas as pd
 from jaxmix.data import Observations
 from jaxmix.fitting import clustering
 from jaxmix.fitting.uncertainty import Information, on_boundary
-from jaxmix.runtime import Runner
+from jaxmix.runtime import Runner, padded_size
 from jaxmix.studies.cases import Case, Replicate, generator
 from jaxmix.studies.kernels import Estimate, estimated
 from jaxmix.studies.plan import Block, Method, Plan, entries
@@ -67,9 +67,7 @@ def _batch(
     found: dict[str, Estimate] = {}
     for name, method in methods.items():
         init = method.init and starts[method.init]
-        found[name] = estimated(
-            run, run.for_race(case.frame), method, rows, keys, init, case.params
-        )
+        found[name] = estimated(run, case.racer(run), method, rows, keys, init, case.params)
         starts[name] = found[name].params
     drawn = next((one.labels for one in found.values() if one.labels is not None), None)
 
@@ -93,18 +91,20 @@ def run_block(plan: Plan, block: Block, device: int = 0) -> pd.DataFrame:
     width, table = case.batch_width(run, block.size), []
     with jax.default_device(jax.local_devices()[device % jax.local_device_count()]):
         for first in range(block.first, block.stop, width):
-            indices = range(first, min(first + width, block.stop))
-            replicates = [
-                case.replicate(generator(plan.seed, name, block.size, i), block.size)
-                for i in indices
-            ]
-            replicates += replicates[-1:] * (width - len(indices))
-            found = _batch(run, case, plan.methods[name], replicates, block.size)
-            place = {"case": name, "size": block.size}
-            table += [
-                place | {"replicate": i} | row
-                for i, own in zip(indices, found, strict=False)
-                for row in own
-            ]
+            # A simulator's bins vary in number, and the search depends on their padded size.
+            alike: dict[int, dict[int, Replicate]] = {}
+            for i in range(first, min(first + width, block.stop)):
+                one = case.replicate(generator(plan.seed, name, block.size, i), block.size)
+                alike.setdefault(padded_size(one.rows.size), {})[i] = one
+            for batch in alike.values():
+                replicates = [*batch.values()]
+                replicates += replicates[-1:] * (width - len(batch))
+                found = _batch(run, case, plan.methods[name], replicates, block.size)
+                place = {"case": name, "size": block.size}
+                table += [
+                    place | {"replicate": i} | row
+                    for i, own in zip(batch, found, strict=False)
+                    for row in own
+                ]
     names = columns(plan.layout())
     return pd.DataFrame(table, columns=names).astype(dict.fromkeys(names[len(KEYS) + 1 :], float))

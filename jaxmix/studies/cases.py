@@ -44,6 +44,15 @@ def _filled(item: tuple[Observations, PRNGKeyArray], model: Model, params: Param
     return rows.observing(model.sample(params, rows.size, key, rows.covariates))
 
 
+def _tallied(rows: Observations, labels: Any) -> tuple[Observations, Any]:
+    """One row for each bin and class. The race would take many rows at their bins' midpoints."""
+    place = packing.merged(rows)[1]
+    keys = place if labels is None else place * (labels.max() + 1) + labels
+    _, first, place = np.unique(keys, return_index=True, return_inverse=True)
+    rows = rows.take(first).reweighted(np.bincount(place, rows.weights))
+    return rows, None if labels is None else labels[first]
+
+
 @once
 def _frame(model: Model, rows: Observations) -> Frame:
     return model.frame(rows)
@@ -128,6 +137,8 @@ class Case:
             )
         if self.design is not None and rows.covariates is None:
             rows = attached(rows, self.design, x)
+        elif self.truth.simulator is not None and rows.upper is not None and rows.exposure is None:
+            rows, labels = _tallied(rows, labels)
         return Replicate(rows, keys, labels)
 
     def rows(self, run: Runner, replicates: Sequence[Replicate]) -> Observations:
@@ -145,6 +156,12 @@ class Case:
         """How many replicates of this size go into one call."""
         rows = n if self.shares is None else len(self.shares)
         return int(np.clip(2**22 // rows, 1, 256) if run.wide else np.clip(2**17 // rows, 1, 8))
+
+    def racer(self, run: Runner) -> Runner:
+        """For the heats. The quadrature nodes of an open bin overflow single precision."""
+        upper = self.pilot.upper
+        closed = upper is None or np.isfinite(upper - self.pilot.values).all()
+        return run.for_race(self.frame) if closed else run
 
     def piloted(self, run: Runner, n: int) -> "Case":
         """With its `pilot` and `frame`, and its parameters in the form that estimates take."""

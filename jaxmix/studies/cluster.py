@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from jaxmix.errors import InputError
+from jaxmix.errors import InputError, Notice
 from jaxmix.studies.blocks import run_block
 from jaxmix.studies.plan import Block, Plan
 
@@ -33,6 +33,13 @@ def connected(client: Any) -> Iterator[Any]:
         ) from error
     with own:
         yield own
+
+
+def doubts(client: Any) -> list[Notice]:
+    if client is None or client.nthreads():
+        return []
+    message = "The cluster has no workers yet, so the study waits for one, as from `dask worker`."
+    return [Notice("no-workers", message)]
 
 
 def tables(

@@ -114,6 +114,7 @@ def study(
                 Notice("damaged-block", f"{file} was damaged, and is redone.") for file in damaged
             ]
         blocks = _missing(plan, replicates, done, length)
+        announce(cluster.doubts(client) if blocks else [])
         tables = [*done.values(), *_finished(plan, blocks, folder, client, progress)]
     result = Study.of(tables, layout, replicates, notices)
     announce(result.warnings)

@@ -1,9 +1,13 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import jaxmix as jm
-from jaxmix.studies import measures
+from jaxmix.data import Frame, Observations
+from jaxmix.runtime import Runner
+from jaxmix.studies import cases, cluster, measures
 from tests.studies.truths import MODEL, PARAMS, SIZE, TRUTH, assert_same, run
 
 
@@ -80,6 +84,30 @@ def test_likelihood_from_the_moment_estimate_on_bins():
     assert moments["coverage"]["mu"] == [None]
     assert likelihood["coverage"]["mu"][0] > 0.85
     assert likelihood["rmse"]["mu"][0] < moments["rmse"]["mu"][0]
+
+
+@pytest.mark.parametrize("end", [9.0, np.inf])
+def test_open_bins_race_in_double_precision(end):
+    pilot = Observations(np.array([[1.0, 2.0]]), np.ones(2), np.array([[2.0, end]]))
+    case = cases.Case(TRUTH, None, None, pilot=pilot, frame=Frame(np.ones(1), np.ones(1)))
+    assert case.racer(Runner()).double == np.isinf(end)
+
+
+def test_a_simulators_equal_bins_are_merged_within_classes():
+    def rounded(rng, n):
+        lower = np.array([2.0, 1, 2, 2, 1])
+        return {"data": jm.Binned(lower, lower + 1, [1, 1, 1, 3, 1]), "labels": [0, 0, 1, 0, 0]}
+
+    case = cases.Case(jm.Truth(MODEL, simulator=rounded), None, None)
+    rows, _, labels = case.replicate(np.random.default_rng(0), 7)
+    np.testing.assert_equal(
+        [rows.values[0], rows.weights, labels], [[1, 2, 2], [2, 4, 1], [0, 0, 1]]
+    )
+
+
+def test_a_cluster_without_workers_is_noticed():
+    assert cluster.doubts(SimpleNamespace(nthreads=dict))[0].code == "no-workers"
+    assert not cluster.doubts(SimpleNamespace(nthreads=lambda: {"worker": 1}))
 
 
 def test_monte_carlo_errors_match_the_spread_between_studies():
