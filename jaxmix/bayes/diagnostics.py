@@ -82,6 +82,11 @@ def _modes(values: Float[np.ndarray, " n"], ess: float) -> int:
     if not low < high:
         return 1
     counts = np.histogram(values, 1024, (low, high))[0] / len(values)
+    # Whole or rounded numbers lie on a grid, whose points are not modes.
+    steps, least = np.diff(np.unique(values)) / (high - low) * 1024, 2.0
+    if len(steps) > 1 and (step := steps.min()) > 3:
+        gridded = np.allclose(steps / step, (steps / step).round(), rtol=0, atol=1e-3)
+        least = 0.7 * min(step, 1024) if gridded else least
     width = (
         0.9
         * min(values.std(), (third - first) / 1.34 or math.inf)
@@ -90,8 +95,9 @@ def _modes(values: Float[np.ndarray, " n"], ess: float) -> int:
         * 1024
     )
     found = 1
-    for bandwidth in np.clip([width, width / 2], 2, 100):
-        kernel = np.exp(-0.5 * (np.arange(-400, 401) / bandwidth) ** 2)
+    for bandwidth in np.clip([width, width / 2], least, max(least, 100)):
+        reach = max(400, math.ceil(4 * bandwidth))
+        kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / bandwidth) ** 2)
         kernel /= kernel.sum()
         # The root of a density estimate has the same standard error everywhere.
         heights = np.sqrt(np.convolve(counts, kernel)) / math.sqrt(kernel @ kernel / (4 * ess))

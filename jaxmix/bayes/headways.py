@@ -9,11 +9,14 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxmix.data import Binned
-from jaxmix.errors import InputError
+from jaxmix.errors import InputError, Notice
 from jaxmix.fitting.inputs import holds_times, numbers_of, reject
 from jaxmix.models import HeadwayModel
 
 Headways = Float[np.ndarray, " n"]
+
+_TELLING = 20  # headways; among fewer, ties and order may be chance
+_COARSE = 0.499  # seconds between distinct headways
 
 
 def check_model(model: Any) -> None:
@@ -70,6 +73,28 @@ def checked_headways(data: Any, resolution: float | None, passages: bool = False
             "--resolution).",
         )
     return np.array(values[passages:])
+
+
+def doubts(headways: Headways, resolution: float | None) -> list[Notice]:
+    """Signs that valid headways are not what the user meant."""
+    n, distinct, notices = len(headways), np.unique(headways), []
+    if n < _TELLING:
+        return []
+    if len(distinct) > 1 and (np.diff(headways) >= 0).all():
+        message = (
+            "No headway is shorter than the one before it. If these are passage times, say so "
+            "(passages=True or --passages)."
+        )
+        notices.append(Notice("rising-headways", message))
+    coarse = len(distinct) < n and (np.diff(distinct) > _COARSE).all()
+    if resolution is None and (coarse or 2 * len(distinct) <= n):
+        message = (
+            f"The headways look rounded (distinct values: {len(distinct):,} of {n:,}), but are "
+            "taken as exact, which can bias every estimate. Give the timer's resolution "
+            "(resolution= or --resolution)."
+        )
+        notices.append(Notice("rounded-headways", message))
+    return notices
 
 
 def intervals(headways: Any, resolution: float | None, xp: Any = np) -> tuple[Any, Any]:

@@ -10,7 +10,14 @@ from jaxmix.bayes import criteria, gibbs, metropolis
 from jaxmix.bayes.chains import run_chains
 from jaxmix.bayes.conflict import conflicts
 from jaxmix.bayes.diagnostics import Diagnosis
-from jaxmix.bayes.headways import Headways, as_data, check_model, checked_headways, intervals
+from jaxmix.bayes.headways import (
+    Headways,
+    as_data,
+    check_model,
+    checked_headways,
+    doubts,
+    intervals,
+)
 from jaxmix.bayes.priors import Prior, resolved
 from jaxmix.bayes.result import Posterior
 from jaxmix.bayes.target import Belief, Target
@@ -143,7 +150,12 @@ def sample(
         thin=thin,
         seed=int(options.seed),
         **found._asdict(),
-        warnings=(*diagnosis.warnings, *conflicts(priors, draws), *criteria.doubts(found)),
+        warnings=(
+            *diagnosis.warnings,
+            *doubts(headways, resolution),
+            *conflicts(priors, draws),
+            *criteria.doubts(found),
+        ),
     )
 
 

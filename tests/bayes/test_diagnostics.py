@@ -60,3 +60,15 @@ def test_two_modes_are_noted_but_may_converge():
 def test_bad_input(draws):
     with pytest.raises(jm.InputError):
         jm.diagnose(draws)
+
+
+def test_the_grid_of_whole_or_rounded_draws_makes_no_modes():
+    rng, shape = np.random.default_rng(0), (4, 1000)
+    counts, far = rng.poisson(3, shape), rng.random(shape) < 0.4
+    draws = {
+        "counts": counts,
+        "few": rng.binomial(2, 0.5, shape),
+        "rounded": rng.normal(0, 0.3, shape).round(1),
+        "two": counts + 12 * far,
+    }
+    assert [m.modes for m in jm.diagnose(draws).params.values()] == [1, 1, 1, 2]

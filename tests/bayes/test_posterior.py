@@ -213,3 +213,13 @@ def test_kernels_lower_for_cuda(headways, monkeypatch):
 def test_bad_input(data, options, message):
     with pytest.raises(jm.InputError, match=message):
         jm.posterior(HUNT, data, **options)
+
+
+def test_rounded_headways_and_passage_times_are_noticed(headways):
+    def noticed(values, resolution=None):
+        return [notice.code for notice in sampling.doubts(values, resolution)]
+
+    assert noticed(headways) == noticed(headways.round(2)) == noticed(headways.round(), 1) == []
+    assert noticed(np.ceil(headways[:20] * 2) / 2) == ["rounded-headways"]
+    assert noticed(np.tile(headways.round(1), 3)) == ["rounded-headways"]
+    assert "rising-headways" in codes(jm.posterior(GAMMA, headways.cumsum(), draws=8, thin=1))
