@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from jaxmix.errors import InputError
 from jaxmix.io.delimited import Cells, framed
@@ -35,6 +36,27 @@ def _typed(frame: pd.DataFrame, names: list[str] | None) -> Cells:
     return Cells(frame.set_axis(pd.RangeIndex(1, len(frame) + 1)), names)
 
 
+def _repeated_text(content: bytes, about: Any) -> int:
+    """The bytes in columns that store each text once, however many rows repeat it."""
+    import pyarrow.parquet
+
+    groups = [about.row_group(i) for i in range(about.num_row_groups)]
+    names = [
+        column.path
+        for place, column in enumerate(about.schema)
+        if column.physical_type == "BYTE_ARRAY"
+        and sum(g.column(place).total_uncompressed_size for g in groups)
+        < 8 * about.num_rows + 2**22
+    ]
+    file = pyarrow.parquet.ParquetFile(pa.py_buffer(content), read_dictionary=names)
+    return sum(
+        pc.sum(pc.binary_length(chunk.dictionary).take(chunk.indices), min_count=0).as_py()
+        for column in file.read(names).columns
+        if pa.types.is_dictionary(column.type)
+        for chunk in column.chunks
+    )
+
+
 def _parquet(content: bytes, source: str) -> Cells:
     import pyarrow.parquet
 
@@ -47,6 +69,7 @@ def _parquet(content: bytes, source: str) -> Cells:
         about.num_columns,
         max(stored, 8 * about.num_rows * about.num_columns),
     )
+    _check_size(source, 0, 0, _repeated_text(content, about))
     table = file.read()
     table.validate(full=True)
     # Whole numbers stay whole beside a null, or the group 1 would be named 1.0.
@@ -87,11 +110,13 @@ def _written(value: Any) -> str:
     return "" if value is None else str(value)
 
 
-def _rows(sheet: Any, source: str) -> Iterator[tuple[int, Row]]:
+def _rows(sheet: Any, source: str, stored: set[int]) -> Iterator[tuple[int, Row]]:
+    """The columns that hold a fraction as a number are added to `stored`."""
     sheet.reset_dimensions()  # which may claim anything
     for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
         if number % 4096 == 0:
             check_limit("rows", number, f"rows in {source}")
+        stored.update(place for place, value in enumerate(row) if isinstance(value, float))
         yield number, trimmed(list(map(_written, row)))
 
 
@@ -103,7 +128,7 @@ def _xlsx(content: bytes, source: str, wanted: Collection[str], chosen: str | No
     book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
     found = {}
     for sheet in book.worksheets:
-        head = [row for _, row in itertools.islice(_rows(sheet, source), SAMPLE)]
+        head = [row for _, row in itertools.islice(_rows(sheet, source, set()), SAMPLE)]
         if plain_name(chosen or sheet.title) == plain_name(sheet.title) and (
             header := find_header(head, wanted)
         ):
@@ -121,13 +146,14 @@ def _xlsx(content: bytes, source: str, wanted: Collection[str], chosen: str | No
         )
     header, head = found[titles[0]]
     names, skipped = (None, 0) if header.place is None else (head[header.place], header.place + 1)
-    rows = list(itertools.islice(_rows(book[titles[0]], source), skipped, None))
+    stored: set[int] = set()
+    rows = list(itertools.islice(_rows(book[titles[0]], source, stored), skipped, None))
     # A cell keeps its column in a sheet, so notes beside the table do no harm.
     width = max([len(names or ()), *(len(row) for _, row in rows)])
     _check_size(source, len(rows), width, 8 * len(rows) * width)
-    return Cells(
-        framed(rows, names, width, source, "row"), names and names + [""] * (width - len(names))
-    )
+    frame = framed(rows, names, width, source, "row")
+    # Numbers that are typed as text are as doubtful as those between tabs.
+    return Cells(frame, names and names + [""] * (width - len(names)), "\t", stored=stored)
 
 
 def read_binary(
@@ -139,7 +165,7 @@ def read_binary(
             if kind == "xlsx":
                 return _xlsx(content, source, wanted, sheet)
             return (_parquet if kind == "parquet" else _npy)(content, source)
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # These parsers raise many kinds on a damaged file.
         raise InputError(

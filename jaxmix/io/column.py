@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Collection, Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -52,6 +52,7 @@ class Origin:
     frame: Any = None
     encoding_guessed: bool = False
     commented: Sequence[int] = ()
+    stored: Collection[Hashable] = ()
     decided: dict[tuple[str, str], Any] = dataclasses.field(default_factory=dict)
 
     @functools.cached_property
@@ -186,7 +187,8 @@ class Column:
     def _parsed(self) -> Float[np.ndarray, " n"]:
         if self.cells.dtype.kind in "iuf":
             return self.cells.to_numpy(np.float64, na_value=np.nan)
-        origin, mark = self.origin, self.origin.reading.decimal
+        origin = self.origin
+        mark = "point" if self.cells.name in origin.stored else origin.reading.decimal
         european = mark == "comma" or (
             mark is None and (origin.separator == ";" or "comma" in origin.marks)
         )

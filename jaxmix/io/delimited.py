@@ -4,6 +4,7 @@ import csv
 import io
 import itertools
 import re
+import statistics
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ keeps a date and its time together, and `_EVERY_SPACE` parts them."""
 
 _SPACED_CELL = re.compile(r'"([^"]*)"|((?:\d+[-/.]\d+[-/.]\d+ )?\d+:\d\d\S*(?: [AaPp][Mm]\b)?|\S+)')
 _SPACED_PART = re.compile(r'"([^"]*)"|(\d+:\d\d\S* [AaPp][Mm]\b|\S+)')
+_UNSPLIT = re.compile(r"\d[;\t]|[;\t]-?\d")
 _COMMENT = re.compile(rb"^#(?: .*|#*)$", re.MULTILINE)
 
 
@@ -34,6 +36,7 @@ class Cells(NamedTuple):
     """Columns by position, with an index of lines or rows. `names` is None without a header.
 
     `short` are the lines that lack cells, and `commented` those comments that look like rows.
+    `stored` are the columns in which a sheet has fractions that are numbers, not text.
     """
 
     frame: pd.DataFrame
@@ -42,6 +45,7 @@ class Cells(NamedTuple):
     unit: str = "row"
     short: Sequence[int] = ()
     commented: Sequence[int] = ()
+    stored: Collection[int] = ()
 
 
 def split(lines: Iterable[str], separator: str) -> Iterator[tuple[int, Row]]:
@@ -71,13 +75,21 @@ def split(lines: Iterable[str], separator: str) -> Iterator[tuple[int, Row]]:
             )
 
 
-def _doubtfulness(form: Form) -> tuple[bool, bool, bool, float]:
+def _commonest_length(rows: Sequence[tuple[int, Row]]) -> int:
+    """With the empty cells at a row's end, which between spaces are written as quotes."""
+    return statistics.mode([len(row) for _, row in reversed(rows) if trimmed(row)] or [0])
+
+
+def _doubtfulness(form: Form) -> tuple[bool, bool, bool, bool, float]:
     separator, header, rows = form
-    uneven = sum(len(row) != header.width for _, row in rows) if separator.startswith(" ") else -1
+    width = max(header.width, _commonest_length(rows))
+    uneven = sum(len(row) != width for _, row in rows) if separator.startswith(" ") else -1
     body = [row for _, row in rows[0 if header.place is None else header.place + 1 :] if any(row)]
     wordy = 2 * sum(any(map(is_value, row)) for row in body) < len(body)
+    unsplit = 2 * sum(bool(_UNSPLIT.search(" ".join(row))) for row in body) > len(body)
     return (
         not header.named,
+        unsplit and not header.named,
         wordy and not header.named,
         header.place is None,
         uneven if separator else len(rows) + 1,
@@ -93,10 +105,16 @@ def form_of(lines: list[str], wanted: Collection[str], decimal: str | None, sour
         except InputError:  # Reading the whole file reports it, unless the sample's end caused it.
             rows = rows or [(before, line.split(separator)) for before, line in enumerate(lines)]
         check_limit("columns", max(len(trimmed(row)) for _, row in rows), f"columns in {source}")
+        lone = [p for p, (_, row) in enumerate(rows) if len(row) == 1 and trimmed(row)]
+        if lone and not is_value(rows[lone[-1]][1][0]):
+            form = separator, Header(lone[-1], 2, True), rows
+            if has_row_names(form, lines):
+                return form
         if (header := find_header([row for _, row in rows], wanted)) is None:
             continue
         names = [] if header.place is None else trimmed(rows[header.place][1])
-        several = header.width > 1 or (len(names) > 1 and bool(separator.strip(" ")))
+        written = len(names) if separator.strip(" ") else _commonest_length(rows)
+        several = header.width > 1 or (len(names) > 1 and written > 1)
         # "Date time" alone is more likely one name than two.
         parted = len(names) == header.width and (header.named or header.width > 2)
         if separator == _EVERY_SPACE and not parted:
@@ -106,8 +124,8 @@ def form_of(lines: list[str], wanted: Collection[str], decimal: str | None, sour
     if not found:
         raise InputError(f"{source} is empty. Give a header line, then the rows.")
     best = min(found, key=_doubtfulness)
-    bare = best[0] == "," and best[1] == (None, 2, False)
-    if bare and all(re.fullmatch(r"-?\d*(,\d+)?\s*", line) for line in lines):
+    bare = best[0] == "," and best[1].width == 2 and "2" not in wanted
+    if bare and all(re.fullmatch(r"-?\d*(,\d+)?[;\s]*", line) for line in lines):
         if decimal is None and all("," in line for line in lines if line.strip()):
             raise InputError(
                 f"{source}, line 1: {lines[0].strip()!r} may be one number or two. Add a header "
@@ -115,6 +133,31 @@ def form_of(lines: list[str], wanted: Collection[str], decimal: str | None, sour
             )
         return best if decimal == "point" else found[-1]
     return best
+
+
+def has_row_names(form: Form, lines: Sequence[str]) -> bool:
+    """Whether each row starts with a number that has no cell in the header, as R writes it."""
+    separator, header, rows = form
+    if header.place is None:
+        return False
+    at, names = rows[header.place]
+    body = {before: row for before, row in rows[header.place + 1 :] if trimmed(row)}
+    if len(body) < 3 or any(len(row) != len(names) + 1 for row in body.values()):
+        return False
+    firsts = [row[0] for row in body.values()]
+    filled = sum(len(trimmed(row)) > len(names) for row in body.values())
+    # R's quotes, or the space for pandas' index, show it even if the rows were filtered or sorted.
+    indented = separator == " " and re.match(r" \S", lines[at])
+    start = r"\d+ " if indented else r'"\d+"' + re.escape(separator)
+    if all(re.match(start, lines[before]) for before in body):
+        return len(set(firsts)) == len(firsts) and (filled > 0 or separator == " ")
+    # The extra cell may instead be the fraction after a decimal comma.
+    decimal = len(names) == 1 or any(
+        all(re.fullmatch(r"-?\d+,\d+", ",".join(row[j : j + 2])) for row in body.values())
+        for j in range(1, len(names))
+    )
+    counted = any(firsts == [str(i + one) for i in range(len(firsts))] for one in (0, 1))
+    return counted and not (decimal and separator == ",") and 2 * filled > len(body)
 
 
 def names_of(form: Form) -> Row:
@@ -167,22 +210,12 @@ def read_delimited(text: bytes, source: str, wanted: Collection[str], decimal: s
     check_limit("rows", (count := text.count(b"\n") + 1) - 1, f"rows in {source}")
     written, text = text, uncommented(text, wanted)
     head = list(itertools.islice(io.BytesIO(text), SAMPLE))
-    separator, header, rows = form_of(
-        [line[: 2**20].decode(errors="ignore") for line in head], wanted, decimal, source
-    )
+    sample = [line[: 2**20].decode(errors="ignore") for line in head]
+    separator, header, rows = form = form_of(sample, wanted, decimal, source)
     names, skipped, width = None, 0, header.width
     if header.place is not None:
-        names, skipped = (
-            names_of((separator, header, rows)),
-            [*(before for before, _ in rows), len(rows)][header.place + 1],
-        )
-        firsts = [row[0] for _, row in rows[header.place + 1 :] if trimmed(row)]
-        if (
-            len(names) == width - 1
-            and len(firsts) > 2
-            and firsts == [str(i + 1) for i in range(len(firsts))]
-        ):
-            names = ["", *names]  # R's row names
+        names = [""] * has_row_names(form, sample) + names_of(form)
+        skipped = [*(before for before, _ in rows), len(rows)][header.place + 1]
         width = len(names)
     offset = sum(map(len, head[:skipped]))
     unquoted = (
@@ -197,6 +230,7 @@ def read_delimited(text: bytes, source: str, wanted: Collection[str], decimal: s
     if frame is not None:
         frame.index = pd.RangeIndex(skipped + 1, count + 1)
     else:
+        check_limit("bytes", 8 * count * width, f"bytes in {source} once it is split into cells")
         lines = io.TextIOWrapper(io.BytesIO(text[offset:]), "utf-8")
         frame, short = _irregular(
             split(lines, separator), separator, names, width, skipped + 1, source

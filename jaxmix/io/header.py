@@ -13,9 +13,10 @@ SAMPLE = 200
 
 _VALUE = re.compile(
     r"[-+−]?[\d.,'’\s]*\d[.,]?([eE][-+]?\d+)?|\d+[-/.:]\d+[-/.:\d\sTZ+,]*([AaPp]\.?[Mm]\.?)?|.*\d:\d\d(:\d\d)?"
-    r"|\d.*\d:\d\d[\d:.]* ?([AaPp]\.?[Mm]\.?|UTC|GMT)|\d\d? ?[AaPp][Mm]|\d{8}T[-+\d.]+Z?"
+    r"|([A-Za-z]+,? )?\d.*\d:\d\d[\d:.]* ?([AaPp]\.?[Mm]\.?|UTC|GMT)"
+    r"|\d\d? ?[AaPp][Mm]|\d{8}T[-+\d.]+Z?"
 )
-_DAMAGED = re.compile(r"#[A-Z/0]+[!?]?|[-+]?inf|[<>]?-?\d[\d.,]*[^\w\s]?|\d+[.,]\d+\w")
+_DAMAGED = re.compile(r"#[A-Z/0]+[!?]?|[-+]?inf|[<>]?-?\d(,-|[\d.,])*[^\w\s]?|\d+[.,]\d+\w")
 _BEARING = re.compile(r"((north|south|east|west)[- ]?){1,3}|[nsew]{1,3}")
 _ABSENT = ("na", "n/a", "nan", "null", "none", "-", "?")
 

@@ -234,7 +234,9 @@ def table_of(content: bytes, source: str, wanted: Collection[str], reading: Read
     names = [name.strip() for name in cells.names or map(str, range(1, frame.shape[1] + 1))]
     if cells.names is None and len(names) == 1 and wanted:  # Any name will do for the only column.
         names = [next(iter(wanted))]
-    origin = Origin(source, cells.unit, cells.separator, reading, frame, guessed, cells.commented)
+    origin = Origin(
+        source, cells.unit, cells.separator, reading, frame, guessed, cells.commented, cells.stored
+    )
 
     def check(rows: Table) -> dict[int, pd.Index]:
         subtotals = _refuse_totals(rows)

@@ -91,7 +91,10 @@ def _refuse_bare_dates(column: Column, seconds: Float[np.ndarray, " n"]) -> None
     bare[bare] = column.text[bare].str.fullmatch(DATE).to_numpy(bool)
     if bare.all():
         raise column.error(0, "these dates have no time of day. Use a column that has one.")
-    if bare.any() and bare.sum() > 1 + pd.Series(seconds[~bare]).value_counts().max():
+    if not bare.any():
+        return
+    commonest = pd.Series(seconds[~bare]).value_counts().max()
+    if bare.sum() > commonest + 1 + 4 * np.sqrt(commonest - 1):  # more than chance allows
         problem = "has no time of day. Add it, as 00:00 if it is midnight, or remove the row."
         column.reject(bare, problem, droppable=True)
 

@@ -68,6 +68,11 @@ VARIANTS = {
     "trailing separators below": each_line(lambda line: line + "," * line[0].isdigit()),
     "index": FRAME.to_csv(),
     "row names": FRAME.set_axis(range(1, 10)).to_csv(index_label=False),
+    "row names of chosen rows": FRAME.set_axis(list("975312468")).to_csv(
+        index_label=False, quoting=2
+    ),
+    "row names from pandas between spaces": FRAME.to_csv(sep=" "),
+    "empty notes between spaces": FRAME.assign(note="").to_csv(index=False, sep=" ", quoting=2),
     "names": CLEAN.replace("when,site,value", " WHEN,Site ,  Value"),
     "US": dated("%m/%d/%Y %I:%M %p"),
     "British": dated("%d/%m/%y %H:%M:%S"),
@@ -111,7 +116,7 @@ def test_the_same_as_from_a_clean_file(saved, name):
     times = parse_times(table.column("when"))
     assert times.seconds.tolist() == [25500, 70200, 0] * 3
     assert times.days.tolist() == [19825, 19826, 19827] * 3
-    if name != "row names":  # which a stream reports as bad lines
+    if not name.startswith("row names"):  # which a stream reports as bad lines
         assert streamed(path, "value", "site") == list(
             zip(FRAME["site"], FRAME["value"], strict=True)
         )
@@ -127,6 +132,7 @@ def test_the_same_as_from_a_clean_file(saved, name):
         'Gap\n"2,8"\n"3,0"\n"10,25"',
         "Gaps at site 4, in seconds\ngap\n2.8,\n3,\n10.25,",
         "2.8;\n3;\n10.25;",
+        "2,8;\n3,0;\n10,25;",
         "# gap\n2.8\n3\n10.25",
         binary(lambda file: np.save(file, np.array([2.8, 3, 10.25], ">f8"))),
         pd.DataFrame({"gap": pd.to_timedelta([2800, 3000, 10250], "ms")}).to_parquet(),
@@ -220,6 +226,55 @@ def test_layouts_that_only_the_rows_explain(table_of):
     assert table_of("x,note", "1", "2,wet", "3").column("x").numbers().tolist() == [1, 2, 3]
     assert len(table_of("x,,stats", "1,,Mean", "2,,").lines) == 2
     assert table_of("site,x", "a,1", "# 12,2", "# a remark", "b,3").origin.commented == [3]
+
+
+@pytest.mark.parametrize(
+    ("content", "name"),
+    [
+        ('"x"\n"1" 143\n"2" -285\n"3" 135', "x"),
+        ("x\n1\t143\n2\t-285\n3\t135", "x"),
+        ('"x","note"\n"1",143,\n"2",-285,"wet"\n"3",135,', "x"),
+        ("id,x\n1,143,\n2,-285,\n3,135,", "x"),
+        ('x note\n143 ""\n-285 "wet road"\n135 ""', "x"),
+        ("1;143,0;\n2;-285,0\n3;135,0;", "2"),
+        ("1\t143,0\n2\t-285,0\n3\t135,0", "2"),
+        ("143,-1\n-285,2\n135,3\n", "1"),
+    ],
+)
+def test_columns_stay_in_their_places(saved, content, name):
+    assert read_table(saved(content), [name]).column(name).numbers().tolist() == [143, -285, 135]
+
+
+def test_a_bare_decimal_comma_makes_no_row_names(table_of):
+    assert table_of("x", "1,5", "2,5", "3,5").column("x").numbers().tolist() == [1.5, 2.5, 3.5]
+    with pytest.raises(InputError, match="more cells"):
+        table_of("id,x", "1,2,5", "2,3,5", "3,1,9")
+
+
+def test_only_a_sheets_text_has_a_decimal_mark(saved):
+    frame = pd.DataFrame({"text": ["1.118", "987"], "number": [1.118, 987]})
+    path = saved(binary(frame.to_excel))
+    assert read_table(path).column("number").numbers().tolist() == [1.118, 987]
+    with pytest.raises(InputError, match="--decimal"):
+        read_table(path).column("text").numbers()
+    table = read_table(path, reading=Reading(decimal="comma"))
+    assert [table.column(name).numbers()[0] for name in frame] == [1118, 1.118]
+
+
+def test_midnight_may_be_the_commonest_hour_by_chance(table_of):
+    table = table_of("t", *["2024-04-19"] * 34, *["2024-04-19 01:00:00"] * 30)
+    assert parse_times(table.column("t")).seconds.tolist() == [0] * 34 + [3600] * 30
+
+
+@pytest.mark.parametrize(
+    "content",
+    [pd.DataFrame({"a": ["x" * 1000] * 1000}).to_parquet(), "a," * 99 + "a" + "\n1" * 1000],
+    ids=["repeated text", "short rows"],
+)
+def test_a_small_file_that_would_fill_memory_is_refused(saved, monkeypatch, content):
+    monkeypatch.setenv("JAXMIX_MAX_BYTES", "1e5")
+    with pytest.raises(InputError, match="JAXMIX_MAX_BYTES"):
+        read_table(saved(content))
 
 
 def test_totals_are_kept_only_as_groups_or_on_request(table_of):
