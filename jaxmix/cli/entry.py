@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 from jaxmix.cli import console
 from jaxmix.cli.arguments import build_parser
+from jaxmix.cli.signals import Stopped, deferred_signals
 from jaxmix.errors import FitError, InputError, JaxmixWarning
 
 
@@ -23,13 +24,15 @@ def script() -> int:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run `jaxmix` with these arguments, and return its exit status."""
     try:
-        args = build_parser().parse_args(argv)
-    except SystemExit as stop:
-        return int(stop.code or 0)
-    try:
-        console.tolerate_any_encoding()
-        # Each command is a module with a `run`, imported only now because JAX is slow to load.
-        command = importlib.import_module(f"jaxmix.cli.{args.command}")
+        with deferred_signals() as check:  # An extension that is interrupted fails to import.
+            try:
+                args = build_parser().parse_args(argv)
+            except SystemExit as stop:
+                return int(stop.code or 0)
+            console.tolerate_any_encoding()
+            # Each command is a module with a `run`, imported only now because JAX is slow to load.
+            command = importlib.import_module(f"jaxmix.cli.{args.command}")
+        check()
         with warnings.catch_warnings():
             # Commands print a fit's warnings themselves, beside the name of its group.
             warnings.simplefilter("ignore", JaxmixWarning)
@@ -43,6 +46,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return console.FAILED
     except KeyboardInterrupt:
         return console.INTERRUPTED
+    except Stopped as stop:
+        return stop.status
     except BrokenPipeError:
         # Python flushes standard output again as it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -15,6 +15,7 @@ from jaxmix.errors import FitError, InputError
 from jaxmix.fitting import Fit, Selection, fit, select
 from jaxmix.io.covariates import CovariateColumns, circular_units
 from jaxmix.io.observations import Layout, Observations, read_observations
+from jaxmix.limits import check_limit
 from jaxmix.models import Model, build_model
 from jaxmix.registry import CURVES
 from jaxmix.solvers import Moments
@@ -77,6 +78,8 @@ def run(args: Namespace) -> int:
 
 
 def _check_options(args: Namespace) -> None:
+    check_limit("starts", args.bootstrap or 0, "replicates")
+    check_limit("components", ((args.moments or 0) + 1) // 2, "pairs of moments")
     if (args.criterion or args.folds) and not isinstance(args.k, range):
         raise InputError("--criterion and --folds choose among sizes. Give a range, like -k 1..6.")
     if args.folds and args.criterion != "cv":

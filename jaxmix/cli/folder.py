@@ -2,6 +2,7 @@
 
 import io
 import os
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -105,7 +106,9 @@ def write_files(
 
 def png(figure: "Figure") -> bytes:
     image = io.BytesIO()
-    figure.savefig(image, format="png")
+    with warnings.catch_warnings():  # A letter that the font lacks shows as a box.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure.savefig(image, format="png")
     return image.getvalue()
 
 

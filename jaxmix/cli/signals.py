@@ -1,4 +1,4 @@
-"""Signals that end a stream between two rows, never within one."""
+"""Signals that take effect only where it is safe, such as between two rows of a stream."""
 
 import signal
 import threading

@@ -1,3 +1,4 @@
+import signal
 import subprocess
 import sys
 
@@ -20,6 +21,21 @@ def test_help_does_not_import_jax(command):
     assert done.stdout.startswith("usage: jaxmix")
     assert "jaxmix.cli" in imported
     assert not imported & {"jax", "matplotlib", "numpy", "pandas"}
+
+
+def test_ctrl_c_waits_for_an_import(jaxmix, monkeypatch):
+    def load(name):
+        try:
+            signal.raise_signal(signal.SIGINT)
+        except KeyboardInterrupt as error:
+            raise ImportError(name) from error
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with monkeypatch.context() as patch:
+        patch.setattr("importlib.import_module", load)
+        run = jaxmix("demo")
+    signal.signal(signal.SIGINT, before)
+    assert run == (130, "", "")
 
 
 def test_help_lists_every_model():

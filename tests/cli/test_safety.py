@@ -15,7 +15,7 @@ import pytest
 import jaxmix as jm
 from jaxmix.cli import folder
 
-NAMES = ["=SUM(A1)", "../x", r"$\a$", "[red]", "\x1b[2J"]
+NAMES = ["=SUM(A1)", "../x", r"$\a$", "[red]", "\x1b[2J 東京"]
 
 CAPPED = """
 import json, resource, sys
@@ -58,6 +58,8 @@ def test_past_a_limit_the_refusal_needs_little_memory_or_time(tmp_path):
         "fit wide.csv --model gamma": "COLUMNS",
         "fit ok.csv --model gamma -k 1000000000": "COMPONENTS",
         "fit ok.csv --model gamma --starts 1000000000": "STARTS",
+        "fit ok.csv --model gamma --bootstrap 1000000000": "STARTS",
+        "fit ok.csv --model kato-jones --method moments --moments 1000000000": "COMPONENTS",
         "posterior ok.csv --model schuhl --draws 1000000000": "ROWS",
     }
     command = [sys.executable, "-c", CAPPED, json.dumps([*lines])]
