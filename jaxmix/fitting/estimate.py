@@ -138,6 +138,7 @@ def estimate(
 
 def check_moments(moments: Moments, model: Model, data: Observations) -> None:
     orders, needed = moments.orders(model), -(-model.size(jax.eval_shape(Frame.unit)) // 2)
+    check_limit("components", (orders + 1) // 2, "pairs of moments")
     if orders < needed:
         raise InputError(f"{orders} moments cannot determine this model. Use q ≥ {needed}.")
     if data.upper is None:

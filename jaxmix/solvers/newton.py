@@ -63,8 +63,12 @@ class Newton(Solver):
         move = (vectors * jnp.where(slopes > 0, -lengths, lengths)).sum(1)
         slope = (grad * move).sum()
 
+        # Large terms may cancel in a loss, as in a narrow gamma's, and hide the last step's gain.
+        last = (-slope < tolerance) & (lengths.max() < eps(loss) ** 0.3)
+        noise = jnp.where(last, tolerance * (1 + jnp.abs(loss)), rounding(loss))
+
         def acceptable(share: Scalar, trial: Scalar) -> Array:
-            return trial <= loss + 1e-4 * share * slope + rounding(loss)
+            return trial <= loss + 1e-4 * share * slope + noise
 
         def searching(carry: tuple[Scalar, Scalar]) -> Array:
             return ~converged & ~acceptable(*carry) & (carry[0] > 3.0**-_TRIALS)

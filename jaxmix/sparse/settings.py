@@ -205,7 +205,7 @@ def plan_for(settings: Settings, times: Float[np.ndarray, " n"]) -> Plan:
         )
     bandwidth, longest = settings.bandwidth, settings.max_time or float(times.max())
     if isinstance(bandwidth, str):
-        if np.ptp(times) <= 1e-12 * longest:
+        if np.ptp(times) <= 1e-12 * times.max():
             raise InputError(
                 f"Every travel time is {times[0]:g}, so no bandwidth follows from them. Give one."
             )

@@ -1,7 +1,8 @@
-"""Small samples of angles that trip up estimates of a mean and a concentration."""
+"""Small samples that trip up estimates of a mean and a concentration."""
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import jaxmix as jm
 from jaxmix.data.angles import difference
@@ -37,3 +38,16 @@ def test_evenly_spread_angles_give_a_regular_uniform_fit():
     assert fit.converged
     assert not fit.degenerate
     assert fit.log_likelihood == pytest.approx(-12 * np.log(2 * np.pi))
+
+
+def test_a_narrow_gamma_converges_although_its_loss_is_noisy():
+    for seed in range(8):
+        times = np.random.default_rng(seed).gamma(1e5, 6e-4, 128)
+        fit = jm.fit(jm.Mixture(jm.Gamma(), 1), times, starts=32)
+        assert fit.converged
+        assert fit.params["shape"] == pytest.approx([stats.gamma.fit(times, floc=0)[0]], rel=1e-5)
+
+
+def test_moments_have_a_limit():
+    with pytest.raises(jm.InputError, match="Too many pairs of moments"):
+        jm.fit(MODEL, np.radians(DEGREES), method=jm.Moments(q=10**6))

@@ -201,6 +201,7 @@ def test_the_path_lowers_for_cuda(small, two_peaks):
         ({"times": np.arange(9).astype("m8[s]")}, "Divide durations"),
         ({"times": [*range(20, 60), 1e9]}, "Remove the longest"),
         ({"max_time": 30}, "beyond max_time"),
+        ({"max_time": 1e15}, "cannot show a bandwidth"),
         ({"step": 1, "grid_size": 30}, "Raise grid_size"),
         ({"step": 30}, "smaller step"),
         ({"locations": np.linspace(1, 60, 9000)}, "Too many entries"),
