@@ -50,4 +50,4 @@ def test_a_narrow_gamma_converges_although_its_loss_is_noisy():
 
 def test_moments_have_a_limit():
     with pytest.raises(jm.InputError, match="Too many pairs of moments"):
-        jm.fit(MODEL, np.radians(DEGREES), method=jm.Moments(q=10**6))
+        jm.fit(jm.Mixture(jm.KatoJones(), 1), np.arange(6.0), method=jm.Moments(q=10**6))
