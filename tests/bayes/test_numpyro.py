@@ -48,6 +48,7 @@ def test_a_larger_model_can_call_it():
     np.testing.assert_allclose(found["headways"].mean(1), found["minimum"] + 1, atol=0.1)
 
 
+@pytest.mark.slow
 def test_the_gibbs_kernel_runs_under_mcmc(headways):
     kernel = jm.gibbs_kernel(jm.GammaExponential(), random_order=True, blocked=True)
     mcmc = MCMC(

@@ -41,6 +41,7 @@ def test_text_has_the_table_then_the_selected_fit_and_a_shared_warning_once(jaxm
     assert [text.count("read as radians") for text in (run.out, run.err)] == [0, 1]
 
 
+@pytest.mark.slow
 def test_cross_validation_takes_its_folds_and_seed(jaxmix, wind):
     found = jaxmix(SIZES + " --criterion cv --folds 4 --seed 2 --json").objects
     models = [jm.Mixture(jm.VonMises(), k) for k in (1, 2)]
