@@ -23,7 +23,9 @@ def test_gamma_exponential_on_bartlett(bartlett):
     assert np.isfinite(list(fit.standard_errors.values())).all()
 
 
-@pytest.mark.parametrize("model", [jm.Schuhl(), jm.GriffithsHunt()])
+@pytest.mark.parametrize(
+    "model", [jm.Schuhl(), pytest.param(jm.GriffithsHunt(), marks=pytest.mark.slow)]
+)
 def test_the_shift_is_profiled_over_the_observed_values(headways, model):
     fit = jm.fit(model, headways)
     shifts = np.sort(headways)[: 1 if model.shifts_both else 30]

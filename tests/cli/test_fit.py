@@ -69,6 +69,7 @@ def test_weights_are_repeated_rows(jaxmix, wind):
     assert_allclose(weighted["bic"], repeated["bic"], rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_an_outage_does_not_dent_the_profile(jaxmix):
     stamps = pd.date_range("2024-04-01", periods=6 * 24, freq="h")
     counts = np.tile(np.round(50_000 * hourly(TRUTH)), 6)
@@ -187,6 +188,7 @@ def test_bad_input_exits_2_with_a_message(jaxmix, wind, command, message):
     assert message in run.err
 
 
+@pytest.mark.slow
 def test_each_detector_reaches_its_best_known_likelihood(jaxmix, data_dir):
     options = "--model kato-jones -k 2 --column timestamp --count vehicles --by detector --json"
     run = jaxmix(f"fit {options}", data_dir / "signal_counts.csv")

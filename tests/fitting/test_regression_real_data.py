@@ -30,7 +30,7 @@ def reaches(fit, best):
 @pytest.mark.parametrize(
     ("components", "best", "seeds", "standardised"),
     [
-        (1, -1_274.395, 20, -1_272.210),
+        pytest.param(1, -1_274.395, 20, -1_272.210, marks=pytest.mark.slow),
         (2, -822.485, 20, -853.483),
         pytest.param(3, -718.790, 18, -750.533, marks=pytest.mark.slow),
     ],

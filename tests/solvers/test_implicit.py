@@ -11,7 +11,12 @@ KEY = np.array([0, 1], np.uint32)
 
 
 @pytest.mark.parametrize(
-    ("family", "method"), [(jm.Gaussian(), "likelihood"), (jm.WrappedCauchy(), "moments")], ids=str
+    ("family", "method"),
+    [
+        (jm.Gaussian(), "likelihood"),
+        pytest.param(jm.WrappedCauchy(), "moments", marks=pytest.mark.slow),
+    ],
+    ids=str,
 )
 def test_grad_agrees_with_finite_differences(family, method):
     rng = np.random.default_rng(0)
