@@ -46,6 +46,12 @@ def open_table(path: str, wanted: Iterable[str | None], args: Namespace) -> Tabl
             f"jaxmix: {table.source}: line {table.lines[0]} was read as data. If it holds pandas' "
             "numbers for the columns, remove it, or give them names."
         )
+    if table.origin.numbered:
+        console.note(
+            f"jaxmix: {table.source}: each row has one separator more than the header, and its "
+            f"first cell was read as {table.names[0]!r}. If that cell is the row's name, the "
+            "columns are shifted: save the table without row names."
+        )
     if comments := table.origin.commented:
         console.note(
             f"jaxmix: {table.source}: rows skipped as comments: {len(comments):,}, from line "

@@ -53,6 +53,7 @@ class Origin:
     encoding_guessed: bool = False
     commented: Sequence[int] = ()
     stored: Collection[Hashable] = ()
+    numbered: bool = False
     decided: dict[tuple[str, str], Any] = dataclasses.field(default_factory=dict)
 
     @functools.cached_property

@@ -14,7 +14,8 @@ import pyarrow as pa
 import pyarrow.csv
 
 from jaxmix.errors import InputError
-from jaxmix.io.header import SAMPLE, Header, Row, find_header, is_value, trimmed
+from jaxmix.io.header import SAMPLE, Form, Header, Row, find_header, is_value, trimmed
+from jaxmix.io.row_names import has_row_names, may_be_numbered, refuse_doubtful_row_names
 from jaxmix.limits import check_limit
 
 _EVERY_SPACE = "   "
@@ -28,15 +29,12 @@ _UNSPLIT = re.compile(r"\d[;\t]|[;\t]-?\d")
 _COMMENT = re.compile(rb"^#(?: .*|#*)$", re.MULTILINE)
 
 
-Form = tuple[str, Header, list[tuple[int, Row]]]
-"""The separator, the header, and the first rows."""
-
-
 class Cells(NamedTuple):
     """Columns by position, with an index of lines or rows. `names` is None without a header.
 
     `short` are the lines that lack cells, and `commented` those comments that look like rows.
     `stored` are the columns in which a sheet has fractions that are numbers, not text.
+    `numbered` says that the first column may be row names, which would shift the others.
     """
 
     frame: pd.DataFrame
@@ -46,6 +44,7 @@ class Cells(NamedTuple):
     short: Sequence[int] = ()
     commented: Sequence[int] = ()
     stored: Collection[int] = ()
+    numbered: bool = False
 
 
 def split(lines: Iterable[str], separator: str) -> Iterator[tuple[int, Row]]:
@@ -124,6 +123,7 @@ def form_of(lines: list[str], wanted: Collection[str], decimal: str | None, sour
     if not found:
         raise InputError(f"{source} is empty. Give a header line, then the rows.")
     best = min(found, key=_doubtfulness)
+    refuse_doubtful_row_names(best, lines, source)
     bare = best[0] == "," and best[1].width == 2 and "2" not in wanted
     if bare and all(re.fullmatch(r"-?\d*(,\d+)?[;\s]*", line) for line in lines):
         if decimal is None and all("," in line for line in lines if line.strip()):
@@ -133,31 +133,6 @@ def form_of(lines: list[str], wanted: Collection[str], decimal: str | None, sour
             )
         return best if decimal == "point" else found[-1]
     return best
-
-
-def has_row_names(form: Form, lines: Sequence[str]) -> bool:
-    """Whether each row starts with a number that has no cell in the header, as R writes it."""
-    separator, header, rows = form
-    if header.place is None:
-        return False
-    at, names = rows[header.place]
-    body = {before: row for before, row in rows[header.place + 1 :] if trimmed(row)}
-    if len(body) < 3 or any(len(row) != len(names) + 1 for row in body.values()):
-        return False
-    firsts = [row[0] for row in body.values()]
-    filled = sum(len(trimmed(row)) > len(names) for row in body.values())
-    # R's quotes, or the space for pandas' index, show it even if the rows were filtered or sorted.
-    indented = separator == " " and re.match(r" \S", lines[at])
-    start = r"\d+ " if indented else r'"\d+"' + re.escape(separator)
-    if all(re.match(start, lines[before]) for before in body):
-        return len(set(firsts)) == len(firsts) and (filled > 0 or separator == " ")
-    # The extra cell may instead be the fraction after a decimal comma.
-    decimal = len(names) == 1 or any(
-        all(re.fullmatch(r"-?\d+,\d+", ",".join(row[j : j + 2])) for row in body.values())
-        for j in range(1, len(names))
-    )
-    counted = any(firsts == [str(i + one) for i in range(len(firsts))] for one in (0, 1))
-    return counted and not (decimal and separator == ",") and 2 * filled > len(body)
 
 
 def names_of(form: Form) -> Row:
@@ -239,7 +214,8 @@ def read_delimited(text: bytes, source: str, wanted: Collection[str], decimal: s
     commented = []
     if len(written) != len(text) and separator.strip(" "):
         commented = [n for n in _commented_rows(written, separator, width) if n > skipped]
-    return Cells(frame, names, "," if quoted else separator, "line", short, commented)
+    numbered = may_be_numbered(form, sample)
+    return Cells(frame, names, "," if quoted else separator, "line", short, commented, (), numbered)
 
 
 def _commented_rows(text: bytes, separator: str, width: int) -> Iterator[int]:

@@ -29,6 +29,10 @@ class Header(NamedTuple):
     named: bool = False
 
 
+Form = tuple[str, Header, list[tuple[int, Row]]]
+"""The separator, the header, and the first rows."""
+
+
 def plain_name(name: str) -> str:
     """Without case or stray spaces."""
     return " ".join(unicodedata.normalize("NFKC", name).replace("\ufeff", "").casefold().split())

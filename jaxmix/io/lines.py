@@ -22,9 +22,9 @@ from jaxmix.errors import InputError
 from jaxmix.io import decimals
 from jaxmix.io.column import Origin, Reading
 from jaxmix.io.content import GZIP, kind_of, narrow_text, source_name, wide_encoding
-from jaxmix.io.delimited import Form, form_of, names_of, split, uncommented
+from jaxmix.io.delimited import form_of, names_of, split, uncommented
 from jaxmix.io.files import read_bounded
-from jaxmix.io.header import SAMPLE, is_value, trimmed
+from jaxmix.io.header import SAMPLE, Form, is_value, trimmed
 from jaxmix.io.table import SUBTOTAL, SUM, TOTAL, Table, table_of
 
 _TELLING = 5  # rows of values that show that no header is to come; no window is shorter

@@ -235,7 +235,15 @@ def table_of(content: bytes, source: str, wanted: Collection[str], reading: Read
     if cells.names is None and len(names) == 1 and wanted:  # Any name will do for the only column.
         names = [next(iter(wanted))]
     origin = Origin(
-        source, cells.unit, cells.separator, reading, frame, guessed, cells.commented, cells.stored
+        source,
+        cells.unit,
+        cells.separator,
+        reading,
+        frame,
+        guessed,
+        cells.commented,
+        cells.stored,
+        cells.numbered,
     )
 
     def check(rows: Table) -> dict[int, pd.Index]:

@@ -57,6 +57,14 @@ def test_the_label_of_an_unnamed_series_is_read_aloud(jaxmix, tmp_path, first, n
     assert ("line 1 was read as data" in jaxmix(BATCH).err) == noted
 
 
+@pytest.mark.parametrize(("header", "noted"), [("t,note", True), ("id,t,note", False)])
+def test_a_column_that_may_be_row_names_is_read_aloud(jaxmix, header, noted):
+    write([f"{i + 1},{t}," for i, t in enumerate(TIMES)], header)
+    run = jaxmix(BATCH)
+    assert run.status == 0
+    assert ("its first cell was read as 't'" in run.err) == noted
+
+
 @pytest.mark.parametrize("place", [3, 30])
 def test_bad_lines_leave_a_stream_as_it_would_be_without_them(jaxmix, place):
     write(TIMES)

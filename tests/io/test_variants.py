@@ -245,6 +245,37 @@ def test_columns_stay_in_their_places(saved, content, name):
     assert read_table(saved(content), [name]).column(name).numbers().tolist() == [143, -285, 135]
 
 
+def beside_an_empty_column(separator, quote):
+    rows = [f"{quote}{i + 1}{quote},{x}," for i, x in enumerate([143, 285, 135, 150])]
+    return "\n".join([f"{quote}x{quote},{quote}note{quote}", *rows]).replace(",", separator)
+
+
+@pytest.mark.parametrize("separator", ",;\t| ")
+def test_row_names_beside_an_empty_column_never_shift_it_silently(saved, separator):
+    assert read_table(saved(beside_an_empty_column(separator, "")), ["x"]).origin.numbered
+    path = saved(beside_an_empty_column(separator, '"'))
+    with pytest.raises(InputError, match=r"row\.names = FALSE"):
+        read_table(path, ["x"])
+    if separator != " ":
+        with pytest.raises(InputError, match=r"row\.names = FALSE"):
+            streamed(path, "x")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        '"id","x"\n"7","143",\n"8","285",\n"9","135",',
+        '"id","x",\n"1",143,\n"2",285,\n"3",135,',
+        '"lane","x"\n"1",143,\n"1",285,\n"2",135,',
+        '"id","x","note"\n"1",143,\n"2",285,\n"3",135,',
+    ],
+)
+def test_quoted_numbers_that_are_no_row_names(saved, content):
+    table = read_table(saved(content), ["x"])
+    assert table.column("x").numbers().tolist() == [143, 285, 135]
+    assert not table.origin.numbered
+
+
 def test_a_bare_decimal_comma_makes_no_row_names(table_of):
     assert table_of("x", "1,5", "2,5", "3,5").column("x").numbers().tolist() == [1.5, 2.5, 3.5]
     with pytest.raises(InputError, match="more cells"):
